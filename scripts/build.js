@@ -1,0 +1,34 @@
+// Compiles the TypeScript, then runs each step in scripts/build-steps whose inputs changed.
+// A step exports `inputs` (files and folders, relative to the root) and `build(root)`.
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+
+const root = join(import.meta.dirname, "..");
+const stepsFolder = join(root, "scripts/build-steps");
+const stampsFolder = join(root, "dist/stamps");
+
+function digestInto(hash, path) {
+  if (!existsSync(path)) return;
+  if (!statSync(path).isDirectory()) hash.update(path).update(readFileSync(path));
+  else for (const name of readdirSync(path).sort()) digestInto(hash, join(path, name));
+}
+
+const compiler = spawnSync(join(root, "node_modules/.bin/tsc"), [], { cwd: root, stdio: ["ignore", 2, 2] });
+process.exitCode = compiler.status ?? 1;
+
+mkdirSync(stampsFolder, { recursive: true });
+for (const name of existsSync(stepsFolder) ? readdirSync(stepsFolder).sort() : []) {
+  const step = await import(pathToFileURL(join(stepsFolder, name)));
+  const hash = createHash("sha256");
+  for (const path of [join(stepsFolder, name), ...step.inputs.map((input) => join(root, input))]) {
+    digestInto(hash, path);
+  }
+  const digest = hash.digest("hex");
+  const stamp = join(stampsFolder, name);
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) continue;
+  await step.build(root);
+  writeFileSync(stamp, digest);
+}

@@ -1,0 +1,31 @@
+import { CommanderError } from "commander";
+import { errorCode, errorMessage, TrackzeroError } from "../errors.js";
+import { EXIT_CODES, printable } from "./output.js";
+import { buildProgram } from "./program.js";
+
+function report(error: unknown, json: boolean): number {
+  if (error instanceof CommanderError && error.exitCode === 0) return 0;
+  const kind = error instanceof CommanderError ? "usage" : error instanceof TrackzeroError ? error.kind : "failed";
+  const message = errorMessage(error);
+  // Commander has printed its own errors.
+  if (!(error instanceof CommanderError)) process.stderr.write(`trackzero: ${printable(message)}\n`);
+  if (process.env.TRACKZERO_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
+  if (json) process.stdout.write(`${JSON.stringify({ error: { kind, message } }, undefined, 2)}\n`);
+  return EXIT_CODES[kind];
+}
+
+export async function main(args: readonly string[]): Promise<void> {
+  // A reader that goes away, such as `head`, must not end a conversion.
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on("error", (error) => {
+      if (errorCode(error) !== "EPIPE") process.exitCode = EXIT_CODES.failed;
+    });
+  }
+  const named = args.filter((word) => word !== "help");
+  try {
+    const program = await buildProgram((words) => words.every((word, index) => named[index] === word));
+    await program.parseAsync(args, { from: "user" });
+  } catch (error) {
+    process.exitCode = report(error, args.includes("--json"));
+  }
+}

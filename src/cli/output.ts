@@ -1,0 +1,39 @@
+import type { ErrorKind } from "../errors.js";
+
+export const EXIT_CODES: Readonly<Record<ErrorKind | "paused", number>> = {
+  failed: 1,
+  usage: 2,
+  "wrong-password": 3,
+  refused: 4,
+  paused: 5,
+};
+
+/** The options that every command has. */
+export interface CommonFlags {
+  readonly json?: boolean;
+  readonly yes?: boolean;
+}
+
+/** Text that may come from a disk or a guest, with the characters that would steer a terminal replaced. */
+export function printable(text: string): string {
+  return text.replace(/[^\P{Cc}\n\t]/gu, "\ufffd");
+}
+
+/** Prints a command's result on standard output: `document` under --json, otherwise `text`. */
+export function printResult(flags: CommonFlags, document: unknown, text: string): void {
+  const output = flags.json ? JSON.stringify(document, undefined, 2) : printable(text);
+  if (output !== "") process.stdout.write(`${output}\n`);
+}
+
+/** Prints a message on standard error. */
+export function say(message: string): void {
+  process.stderr.write(`${printable(message)}\n`);
+}
+
+/** Rows of cells as lines, each column as wide as its widest cell. */
+export function columns(rows: readonly (readonly string[])[]): string {
+  const widths: number[] = [];
+  for (const row of rows) for (const [i, cell] of row.entries()) widths[i] = Math.max(widths[i] ?? 0, cell.length);
+  const line = (row: readonly string[]): string => row.map((cell, i) => cell.padEnd(widths[i] ?? 0)).join("  ");
+  return rows.map((row) => line(row).trimEnd()).join("\n");
+}

@@ -1,0 +1,3 @@
+import type { CommandRow } from "../command-row.js";
+
+export const rows: readonly CommandRow[] = [];

@@ -1,0 +1,32 @@
+import { lstat, mkdir, mkdtemp, rm } from "node:fs/promises";
+import { homedir, tmpdir } from "node:os";
+import { join } from "node:path";
+import { TrackzeroError } from "../errors.js";
+
+/** Runs `work` with a fresh folder that only this user can enter, and removes the folder afterwards. */
+export async function withScratchFolder<T>(work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), "trackzero-"));
+  try {
+    return await work(folder);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+/** This user's private folder for sockets. One that somebody else could have planted is rejected. */
+export async function runtimeFolder(): Promise<string> {
+  const uid = process.getuid?.() ?? 0;
+  const base = process.env.XDG_RUNTIME_DIR;
+  const folder = base ? join(base, "trackzero") : join(tmpdir(), `trackzero-run-${uid}`);
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  const stats = await lstat(folder);
+  if (!stats.isDirectory() || stats.uid !== uid || (stats.mode & 0o077) !== 0) {
+    throw new TrackzeroError(`${folder} is not a private folder of yours. Remove it, or set XDG_RUNTIME_DIR.`);
+  }
+  return folder;
+}
+
+/** Where guests and other things that can be built again are kept. */
+export function cacheFolder(): string {
+  return process.env.TRACKZERO_CACHE || join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "trackzero");
+}

@@ -1,0 +1,14 @@
+/** How far one step of a long operation has come. A step of unknown length has a label alone. */
+export interface Progress {
+  readonly label: string;
+  readonly done?: number;
+  readonly total?: number;
+  readonly unit?: "bytes" | "steps";
+}
+
+/** How a caller watches and stops a long operation. The library never prints. */
+export interface Observer {
+  readonly onProgress?: (progress: Progress) => void;
+  readonly onWarning?: (message: string) => void;
+  readonly signal?: AbortSignal;
+}
