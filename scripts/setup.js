@@ -1,6 +1,6 @@
 // Installs what a task needs. Runs before any npm package exists, so it uses Node's own modules alone.
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 
 const root = join(import.meta.dirname, "..");
@@ -40,8 +40,10 @@ function installSystemPackages(levels) {
 }
 
 function installNodePackages() {
-  const installed = statSync(join(root, "node_modules/.package-lock.json"), { throwIfNoEntry: false });
-  if (installed && installed.mtimeMs >= statSync(join(root, "package-lock.json")).mtimeMs) return;
+  const packagesIn = (lock) => (existsSync(lock) ? JSON.parse(readFileSync(lock, "utf8")).packages : {});
+  const installed = packagesIn(join(root, "node_modules/.package-lock.json"));
+  const wanted = Object.entries(packagesIn(join(root, "package-lock.json")));
+  if (wanted.every(([path, entry]) => !path || entry.optional || installed[path]?.version === entry.version)) return;
   console.error("Installing the npm packages in package-lock.json");
   run("npm", "ci", "--ignore-scripts", "--include=dev");
 }
