@@ -1,0 +1,76 @@
+import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
+import { BLOCK_CIPHERS, type BlockCipherName } from "./ciphers.js";
+import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
+import type { Direction } from "./sector-cipher.js";
+
+/** A keyed cipher that transforms any number of whole blocks in place, each on its own (ECB). */
+export interface BlockCipher {
+  readonly blockBytes: number;
+  encrypt(blocks: Uint8Array): void;
+  decrypt(blocks: Uint8Array): void;
+  /** Call it once, and nothing after it. */
+  wipe(): void;
+}
+
+interface CipherExports extends KernelExports, Record<Direction, (bytes: number) => void> {
+  readonly capacity: Constant;
+  readonly data: Constant;
+  /** Expands the key that lies at `data`. */
+  setKey(bytes: number): void;
+}
+
+/** The other ciphers are kernels of the same name. */
+const OPENSSL_NAMES: Partial<Record<BlockCipherName, string>> = {
+  aes: "aes-256-ecb",
+  camellia: "camellia-256-ecb",
+  des3: "des-ede3-ecb",
+};
+
+function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
+  const encryptor = createCipheriv(algorithm, key, null).setAutoPadding(false);
+  const decryptor = createDecipheriv(algorithm, key, null).setAutoPadding(false);
+  const through = (context: Cipher | Decipher) => (blocks: Uint8Array) => blocks.set(context.update(blocks));
+  return {
+    blockBytes,
+    encrypt: through(encryptor),
+    decrypt: through(decryptor),
+    wipe() {
+      // Finishing frees OpenSSL's context, which clears its key schedule.
+      encryptor.final();
+      decryptor.final();
+    },
+  };
+}
+
+function kernelCipher(name: string, key: Uint8Array, blockBytes: number): BlockCipher {
+  const { exports, view, release } = acquireKernel<CipherExports>(name);
+  const window = view(exports.data, exports.capacity.value);
+  window.set(key);
+  exports.setKey(key.length);
+  const through = (transform: (bytes: number) => void) => (blocks: Uint8Array) => {
+    for (let at = 0; at < blocks.length; at += window.length) {
+      const piece = blocks.subarray(at, at + window.length);
+      window.set(piece);
+      transform(piece.length);
+      piece.set(window.subarray(0, piece.length));
+    }
+  };
+  return { blockBytes, encrypt: through(exports.encrypt), decrypt: through(exports.decrypt), wipe: release };
+}
+
+export function createBlockCipher(name: BlockCipherName, key: Uint8Array): BlockCipher {
+  const { keyBytes, blockBytes } = BLOCK_CIPHERS[name];
+  if (key.length !== keyBytes) throw new RangeError(`A key for ${name} has ${keyBytes} bytes, not ${key.length}.`);
+  const algorithm = OPENSSL_NAMES[name];
+  return algorithm ? opensslCipher(algorithm, key, blockBytes) : kernelCipher(name, key, blockBytes);
+}
+
+/** One cipher for each layer, keyed from consecutive parts of `keys`. */
+export function createLayers(layers: readonly BlockCipherName[], keys: Uint8Array): BlockCipher[] {
+  let end = 0;
+  return layers.map((name) => {
+    const start = end;
+    end += BLOCK_CIPHERS[name].keyBytes;
+    return createBlockCipher(name, keys.subarray(start, end));
+  });
+}
