@@ -1,0 +1,44 @@
+import { createServer } from "node:net";
+import type { BlockDevice } from "./block-device.js";
+import { bufferPool } from "./nbd-server-buffers.js";
+import { type Connection, serveConnection } from "./nbd-server-connection.js";
+import { type ExportOptions, exportDevice } from "./nbd-server-export.js";
+import { listenPrivately } from "./nbd-server-socket.js";
+
+export interface NbdServerOptions extends ExportOptions {
+  readonly socketPath: string;
+}
+
+export interface NbdServer {
+  /** Answers the requests in flight, disconnects the clients, flushes, and removes the socket. The device stays open. */
+  close(): Promise<void>;
+}
+
+/** Serves a device over NBD on a Unix socket that only this user can open. The socket exists once this returns. */
+export async function serveNbd(device: BlockDevice, options: NbdServerOptions): Promise<NbdServer> {
+  const target = exportDevice(device, options);
+  const pool = bufferPool();
+  const connections = new Set<Connection>();
+  const server = createServer({ pauseOnConnect: true }, (accepted) => {
+    const connection = serveConnection(accepted, target, pool, options.onError);
+    connections.add(connection);
+    void connection.closed.then(() => connections.delete(connection));
+  });
+  const removeSocket = await listenPrivately(server, options.socketPath);
+  server.on("error", (error) => options.onError?.(error));
+
+  async function shutDown(): Promise<void> {
+    server.close();
+    try {
+      for (const connection of connections) connection.finish();
+      await Promise.all([...connections].map((connection) => connection.closed));
+      await target.flush();
+    } finally {
+      pool.wipe();
+      await removeSocket();
+    }
+  }
+
+  let closing: Promise<void> | undefined;
+  return { close: () => (closing ??= shutDown()) };
+}
