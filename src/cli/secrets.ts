@@ -1,0 +1,130 @@
+import type { Command } from "commander";
+import { errorCode, errorMessage, UsageError } from "../errors.js";
+import { KIB } from "../sizes.js";
+import type { Credentials } from "../volume/credentials.js";
+import { MAX_PIM } from "../volume/kdf-table.js";
+import { readStart } from "../volume/keyfiles.js";
+import { passwordFromText } from "../volume/password-text.js";
+import { say } from "./output.js";
+import { integerIn, repeated } from "./parsers.js";
+import { askSecret, hasTerminal } from "./prompts.js";
+
+export interface PasswordFlags {
+  readonly passwordFile?: string | undefined;
+  readonly keyfile?: readonly string[] | undefined;
+  readonly pim?: number | undefined;
+  readonly codePage?: string | undefined;
+}
+
+export interface NewPasswordFlags {
+  readonly newPasswordFile?: string | undefined;
+  readonly newKeyfile?: readonly string[] | undefined;
+  readonly newPim?: number | undefined;
+}
+
+export interface ReadOptions {
+  /** Asks twice at a terminal, as befits a password that is being set. */
+  readonly confirm?: boolean;
+  /** The prompt: "Password" unless given. */
+  readonly label?: string;
+}
+
+const MAX_FILE_BYTES = 4 * KIB;
+const STANDARD_INPUT_NAMES: readonly unknown[] = ["-", "/dev/stdin", "/dev/fd/0"];
+
+/** Adds --PREFIX-password-file, --PREFIX-keyfile and --PREFIX-pim. `whose` is "the new", "the outer volume's". */
+export function addPrefixedPasswordOptions(command: Command, prefix: string, whose: string): Command {
+  const start = prefix === "" ? "--" : `--${prefix}-`;
+  return command
+    .option(`${start}password-file <file>`, `read ${whose} password from a file; - is standard input`)
+    .option(`${start}keyfile <path>`, `one of ${whose} keyfiles, or a folder of them; may repeat`, repeated)
+    .option(`${start}pim <number>`, `${whose} PIM; 0 is the default`, integerIn(`${start}pim`, 0, MAX_PIM));
+}
+
+export function addPasswordOptions(command: Command): Command {
+  return addPrefixedPasswordOptions(command, "", "the");
+}
+
+export function addNewPasswordOptions(command: Command): Command {
+  return addPrefixedPasswordOptions(command, "new", "the new");
+}
+
+async function readStandardInput(): Promise<Buffer> {
+  const bytes = Buffer.alloc(MAX_FILE_BYTES + 1);
+  let filled = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    filled += chunk.copy(bytes, filled);
+    chunk.fill(0);
+    if (filled === bytes.length) break;
+  }
+  return bytes.subarray(0, filled);
+}
+
+/** The password in a file, or on standard input for "-". */
+export async function readPasswordFile(path: string, codePage?: string): Promise<string> {
+  const piped = STANDARD_INPUT_NAMES.includes(path);
+  const name = piped ? "The password on standard input" : `The password file ${path}`;
+  const bytes = await (piped ? readStandardInput() : readStart(path, MAX_FILE_BYTES + 1)).catch((error: unknown) => {
+    const cause = errorCode(error) === "ENOENT" ? "does not exist" : `cannot be read: ${errorMessage(error)}`;
+    throw new UsageError(`${name} ${cause}.`, { cause: error });
+  });
+  try {
+    if (bytes.length > MAX_FILE_BYTES) throw new UsageError(`${name} is far too long. Is it meant as a --keyfile?`);
+    return passwordFromText(bytes, name, codePage);
+  } finally {
+    bytes.fill(0);
+  }
+}
+
+function flagNamed(key: string): string {
+  return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+function checkStandardInputUsedOnce(flags: object): void {
+  const readers = Object.entries(flags)
+    .filter(([key, value]) => /passwordFile$/i.test(key) && STANDARD_INPUT_NAMES.includes(value))
+    .map(([key]) => flagNamed(key));
+  if (readers.length < 2) return;
+  throw new UsageError(`${readers.join(" and ")} cannot share standard input. Give one of them a file, or a pipe.`);
+}
+
+async function askPassword({ confirm = false, label = "Password" }: ReadOptions): Promise<string> {
+  for (;;) {
+    const password = await askSecret(label);
+    if (!confirm || password === (await askSecret(`${label}, again`))) return password;
+    say("The two passwords differ. Try again.");
+  }
+}
+
+/** The credentials given by the flags that `addPrefixedPasswordOptions` added, asking for a missing password. */
+export async function readPrefixedCredentials(
+  flags: object,
+  prefix: string,
+  options: ReadOptions = {},
+): Promise<Credentials> {
+  checkStandardInputUsedOnce(flags);
+  const start = prefix === "" ? "--" : `--${prefix}-`;
+  const given = (name: string): unknown => Object.entries(flags).find(([key]) => flagNamed(key) === start + name)?.[1];
+  const path = given("password-file") as string | undefined;
+  const codePage = given("code-page") as string | undefined;
+  const keyfiles = (given("keyfile") as readonly string[] | undefined) ?? [];
+  const pim = given("pim") as number | undefined;
+  if (path === undefined && !hasTerminal()) {
+    const advice = keyfiles.length > 0 ? " For keyfiles with no password, give /dev/null." : "";
+    throw new UsageError(`There is no terminal to ask for a password on. Give ${start}password-file.${advice}`);
+  }
+  // Reading a terminal as a file would show the password as it is typed.
+  const typed = path === undefined || (STANDARD_INPUT_NAMES.includes(path) && hasTerminal());
+  const password = typed ? await askPassword(options) : await readPasswordFile(path, codePage);
+  return { password, keyfiles, ...(pim === undefined ? {} : { pim }), ...(codePage === undefined ? {} : { codePage }) };
+}
+
+/** Pass all of the command's flags: two of them that name standard input are a usage error. */
+export function readCredentials(flags: PasswordFlags, options: ReadOptions = {}): Promise<Credentials> {
+  return readPrefixedCredentials(flags, "", options);
+}
+
+/** The new credentials are exactly what the --new-* flags say: no keyfile or PIM carries over. */
+export function readNewCredentials(flags: NewPasswordFlags): Promise<Credentials> {
+  return readPrefixedCredentials(flags, "new", { confirm: true, label: "New password" });
+}

@@ -1,0 +1,110 @@
+import { randomBytes } from "node:crypto";
+import { constants } from "node:fs";
+import { type FileHandle, open, readdir, stat } from "node:fs/promises";
+import { join } from "node:path";
+import { errorCode, errorMessage, UsageError } from "../errors.js";
+import { MIB } from "../sizes.js";
+import { writeNewFile } from "./new-file.js";
+
+/** Only this much of a keyfile counts. */
+export const KEYFILE_BYTES_USED: number = MIB;
+export const MIN_GENERATED_KEYFILE_BYTES: number = 64;
+const POOL_BYTES = 64;
+
+/** The pool takes the CRC-32 register after every byte, which a library's CRC does not expose. */
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
+  let register = byte;
+  for (let bit = 0; bit < 8; bit++) register = (register >>> 1) ^ (register & 1 ? 0xedb88320 : 0);
+  return register;
+});
+
+function unreadable(path: string, error: unknown): UsageError {
+  const cause = errorCode(error) === "ENOENT" ? "does not exist" : `cannot be read: ${errorMessage(error)}`;
+  return new UsageError(`The keyfile ${path} ${cause}.`, { cause: error });
+}
+
+async function filesIn(folder: string, dotFiles: boolean): Promise<string[]> {
+  const names = (await readdir(folder)).filter((name) => dotFiles || !name.startsWith("."));
+  const files: string[] = [];
+  for (const name of names.sort()) if ((await stat(join(folder, name))).isFile()) files.push(join(folder, name));
+  return files;
+}
+
+/** The files that keyfile paths stand for. A folder gives the files directly in it. */
+export async function listKeyfiles(paths: readonly string[], dotFiles = false): Promise<string[]> {
+  const files: string[] = [];
+  for (const path of paths) {
+    const found = await stat(path)
+      .then((stats) => (stats.isDirectory() ? filesIn(path, dotFiles) : [path]))
+      .catch((error: unknown) => Promise.reject(unreadable(path, error)));
+    if (found.length > 0) files.push(...found);
+    else throw new UsageError(`The keyfile folder ${path} holds no files. Subfolders and dot files do not count.`);
+  }
+  return files;
+}
+
+/** Only a file's owner may ask for O_NOATIME, and nobody else could put the access time back either. */
+function openQuietly(path: string): Promise<FileHandle> {
+  return open(path, constants.O_RDONLY | constants.O_NOATIME).catch(() => open(path, "r"));
+}
+
+/** Reads up to `limitBytes` from a file or a pipe, leaving its timestamps as they were. */
+export async function readStart(path: string, limitBytes: number): Promise<Buffer> {
+  const file = await openQuietly(path);
+  try {
+    const bytes = Buffer.alloc(limitBytes);
+    let filled = 0;
+    while (filled < limitBytes) {
+      const { bytesRead } = await file.read(bytes, filled, limitBytes - filled, null);
+      if (bytesRead === 0) break;
+      filled += bytesRead;
+    }
+    return bytes.subarray(0, filled);
+  } finally {
+    await file.close();
+  }
+}
+
+function stir(pool: Uint8Array, contents: Uint8Array): void {
+  let register = -1;
+  let cursor = 0;
+  for (const byte of contents) {
+    register = (register >>> 8) ^ (CRC_TABLE[(register ^ byte) & 0xff] ?? 0);
+    for (let shift = 24; shift >= 0; shift -= 8) {
+      pool[cursor] = (pool[cursor] ?? 0) + (register >>> shift);
+      cursor = (cursor + 1) % pool.length;
+    }
+  }
+}
+
+/** The password with the files' contents added in. The order of the files does not matter. */
+export async function applyKeyfiles(password: Uint8Array, files: readonly string[]): Promise<Buffer> {
+  const pool = Buffer.alloc(password.length > POOL_BYTES ? 2 * POOL_BYTES : POOL_BYTES);
+  pool.set(password);
+  for (const path of files) {
+    const contents = await readStart(path, KEYFILE_BYTES_USED).catch((error: unknown) => {
+      throw unreadable(path, error);
+    });
+    if (contents.length === 0) throw new UsageError(`The keyfile ${path} is empty, so it would protect nothing.`);
+    stir(pool, contents);
+    contents.fill(0);
+  }
+  return pool;
+}
+
+export interface GenerateKeyfileOptions {
+  readonly sizeBytes?: number | undefined;
+  readonly overwrite?: boolean | undefined;
+}
+
+/** Writes a keyfile of random bytes from the operating system, readable by its owner alone. */
+export async function generateKeyfile(path: string, options: GenerateKeyfileOptions = {}): Promise<void> {
+  const { sizeBytes = MIN_GENERATED_KEYFILE_BYTES, overwrite = false } = options;
+  if (!Number.isInteger(sizeBytes) || sizeBytes < MIN_GENERATED_KEYFILE_BYTES || sizeBytes > KEYFILE_BYTES_USED) {
+    throw new UsageError(
+      `A new keyfile has from 64 bytes to 1 MiB, not ${sizeBytes} bytes: no more than that is read.`,
+    );
+  }
+  const contents = randomBytes(sizeBytes);
+  await writeNewFile(path, overwrite, (file) => file.writeFile(contents)).finally(() => contents.fill(0));
+}
