@@ -1,0 +1,89 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+import { errorCode, RefusedError, TrackzeroError } from "../errors.js";
+import { requireTool } from "../host/tools.js";
+import { openHandle } from "./file-device.js";
+import { loopDevicesOver, splitDeviceNumber } from "./sysfs.js";
+
+export interface Claim {
+  close(): Promise<void>;
+}
+
+/** udev locks a device for a moment after each change, and the helpers of a killed writer take a moment to end. */
+const PATIENCE_SECONDS = 1;
+const LOCK_TAKEN_EXIT_CODE = 75;
+
+export function usedByVirtualMachine(path: string): RefusedError {
+  return new RefusedError(
+    `${path} is in use: a virtual machine or another program holds a lock on it.`,
+    "Shut that machine down or end that program, then try again.",
+  );
+}
+
+/** Node has no flock(). The tool locks a descriptor that it shares with us, and the lock stays when the tool ends. */
+async function lock(fd: number): Promise<boolean> {
+  const args = ["--exclusive", "--wait", `${PATIENCE_SECONDS}`, "--conflict-exit-code", `${LOCK_TAKEN_EXIT_CODE}`, "3"];
+  const [exitCode] = await once(
+    spawn(requireTool("flock"), args, { stdio: ["ignore", "ignore", "ignore", fd] }),
+    "exit",
+  );
+  if (exitCode !== 0 && exitCode !== LOCK_TAKEN_EXIT_CODE) throw new TrackzeroError(`flock ended with ${exitCode}.`);
+  return exitCode === 0;
+}
+
+/** Whether a byte-range lock, the kind that QEMU takes, stays on the file. */
+async function staysRangeLocked(device: bigint, inode: bigint): Promise<boolean> {
+  const numbers = splitDeviceNumber(device).map((number) => number.toString(16).padStart(2, "0"));
+  const pattern = new RegExp(`^\\d+: (OFDLCK|POSIX) .* ${numbers.join(":")}:${inode} `, "m");
+  for (let waitedMs = 0; waitedMs < PATIENCE_SECONDS * 1000; waitedMs += 50) {
+    if (!pattern.test(await readFile("/proc/locks", "utf8").catch(() => ""))) return false;
+    await sleep(50);
+  }
+  return true;
+}
+
+/** The kernel refuses an exclusive open of a device that is mounted or mapped, or that has such a partition. */
+export async function isDeviceBusy(path: string): Promise<boolean> {
+  try {
+    await (await openHandle(path, constants.O_RDONLY | constants.O_EXCL)).close();
+    return false;
+  } catch (error) {
+    if (errorCode(error) === "EBUSY") return true;
+    throw error;
+  }
+}
+
+/** Becomes the one writer of a file or device, until close() or the death of this process. */
+export async function claimDisk(path: string): Promise<Claim> {
+  const handle = await openHandle(path, constants.O_RDONLY);
+  try {
+    const stats = await handle.stat({ bigint: true });
+    if (!(await lock(handle.fd))) {
+      throw new RefusedError(
+        `${path} is in use: another trackzero process, or another program, has locked it.`,
+        "Let that process finish, or pause or dismount it, then try again.",
+      );
+    }
+    if (await staysRangeLocked(stats.dev, stats.ino)) throw usedByVirtualMachine(path);
+    const loops = await loopDevicesOver(path);
+    if (loops.length > 0) {
+      throw new RefusedError(
+        `${path} is in use: it is attached to ${loops.join(" and ")}.`,
+        `Unmount it and detach it first: losetup --detach ${loops.join(" ")}`,
+      );
+    }
+    if (stats.isBlockDevice() && (await isDeviceBusy(path))) {
+      throw new RefusedError(
+        `${path} is in use: it or one of its partitions is mounted, active as swap or held by another device.`,
+        `Release it first. This shows what holds it: lsblk ${path}`,
+      );
+    }
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
+  return { close: () => handle.close() };
+}

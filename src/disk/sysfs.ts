@@ -1,0 +1,48 @@
+import { existsSync } from "node:fs";
+import { readdir, readFile, stat } from "node:fs/promises";
+import { join } from "node:path";
+import { SECTOR_BYTES } from "./block-device.js";
+
+export interface BlockDeviceFacts {
+  readonly sizeBytes: number;
+  readonly blockBytes: number;
+  readonly isPartition: boolean;
+  /** The device's folder in sysfs. */
+  readonly folder: string;
+}
+
+/** The major and minor number in a dev_t, as glibc packs them. */
+export function splitDeviceNumber(device: bigint): [number, number] {
+  const major = ((device >> 8n) & 0xfffn) | ((device >> 32n) & 0xfffff000n);
+  return [Number(major), Number((device & 0xffn) | ((device >> 12n) & 0xffffff00n))];
+}
+
+/** What the kernel says of a block device, or undefined if `path` is something else. */
+export async function blockDeviceFacts(path: string): Promise<BlockDeviceFacts | undefined> {
+  const stats = await stat(path, { bigint: true }).catch(() => undefined);
+  if (!stats?.isBlockDevice()) return undefined;
+  const folder = `/sys/dev/block/${splitDeviceNumber(stats.rdev).join(":")}`;
+  // The folder is a link, so ".." must reach the kernel as it is written.
+  const number = async (name: string): Promise<number> => Number(await readFile(`${folder}/${name}`, "utf8"));
+  const isPartition = existsSync(`${folder}/partition`);
+  return {
+    sizeBytes: (await number("size")) * SECTOR_BYTES,
+    blockBytes: await number(`${isPartition ? "../" : ""}queue/logical_block_size`),
+    isPartition,
+    folder,
+  };
+}
+
+/** The loop devices that have this file behind them. */
+export async function loopDevicesOver(path: string): Promise<string[]> {
+  const file = await stat(path, { bigint: true });
+  const names = (await readdir("/sys/block").catch(() => [])).filter((name) => name.startsWith("loop"));
+  const found = await Promise.all(
+    names.map(async (name) => {
+      const backing = await readFile(join("/sys/block", name, "loop/backing_file"), "utf8").catch(() => "");
+      const other = await stat(backing.replace(/\n$/, ""), { bigint: true }).catch(() => undefined);
+      return other?.ino === file.ino && other.dev === file.dev ? [`/dev/${name}`] : [];
+    }),
+  );
+  return found.flat();
+}
