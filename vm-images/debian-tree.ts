@@ -1,0 +1,86 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { packagePath } from "../src/host/package.js";
+import { runTool } from "../src/host/run.js";
+import type { Observer } from "../src/progress.js";
+import { debianSource, fetchDebs, proxySettings, SUITE } from "./apt.js";
+import { cached, digestOf } from "./cache.js";
+
+export const ROOT_UUID: string = "7a0c1d52-3b6e-4f19-9a44-0d5e8c21b701";
+export const SWAP_UUID: string = "7a0c1d52-3b6e-4f19-9a44-0d5e8c21b702";
+
+const PACKAGES =
+  "linux-image-amd64,grub-pc,initramfs-tools,busybox,zstd,systemd-sysv,udev,dbus,dmsetup,e2fsprogs,fdisk,procps";
+
+// Drivers are nine tenths of the kernel package and most of the time that update-initramfs takes.
+// These are the ones that a virtual machine without a network can use.
+const KEPT_MODULES = [
+  "arch/x86/crypto/*",
+  "block/*",
+  "crypto/*",
+  "lib/*",
+  "fs/{ext4,jbd2,xfs,btrfs,fat,exfat,fuse,isofs,nls,autofs,configfs,overlayfs}/*",
+  "fs/mbcache.ko",
+  "drivers/{md,virtio,nvme/host,cdrom,dax,firmware}/*",
+  "drivers/acpi/button.ko",
+  "drivers/ata/{libata,libahci,ahci,ata_piix}.ko",
+  "drivers/block/{loop,nbd,virtio_blk}.ko",
+  "drivers/char/virtio_console.ko",
+  "drivers/input/evdev.ko",
+  "drivers/scsi/{scsi_mod,scsi_common,sd_mod,sr_mod,virtio_scsi}.ko",
+  "drivers/usb/{common,core}/*",
+  "drivers/usb/host/{xhci,ehci,uhci}-*",
+  "drivers/usb/storage/{usb-storage,uas}.ko",
+];
+
+function expandBraces(pattern: string): string[] {
+  const [, before, choices, after] = /^(.*)\{(.*)\}(.*)$/.exec(pattern) ?? [];
+  return choices === undefined ? [pattern] : choices.split(",").map((choice) => `${before}${choice}${after}`);
+}
+
+function dpkgOptions(everyDriver: boolean): string[] {
+  const texts = ["doc", "man", "info", "locale"].map((folder) => `path-exclude=/usr/share/${folder}/*`);
+  const kept = KEPT_MODULES.flatMap(expandBraces).map((path) => `path-include=/lib/modules/*/kernel/${path}`);
+  const drivers = everyDriver ? [] : ["path-exclude=/lib/modules/*/kernel/*.ko", ...kept];
+  return ["force-unsafe-io", ...texts, "path-include=/usr/share/man/man[1-9]", ...drivers];
+}
+
+export interface DebianTreeOptions extends Observer {
+  /** Keeps the drivers for real hardware too. The initramfs is then three times as large. */
+  readonly everyDriver?: boolean;
+}
+
+/** A tar archive of an installed Debian 12, with its initramfs and its GRUB files, for ROOT_UUID and SWAP_UUID. */
+export async function debianTarball(options: DebianTreeOptions = {}): Promise<string> {
+  const hooks = packagePath("vm-images/debian");
+  const recipe = [
+    "--variant=apt",
+    "--architectures=amd64",
+    `--include=${PACKAGES}`,
+    '--aptopt=Acquire::Retries "3"',
+    ...dpkgOptions(options.everyDriver === true).map((option) => `--dpkgopt=${option}`),
+    '--essential-hook=sh -c "$BEFORE_PACKAGES" before-packages "$1"',
+    '--customize-hook=sh -c "$AFTER_PACKAGES" after-packages "$1"',
+  ];
+  async function build(folder: string): Promise<void> {
+    // Without root the hooks run as a user who may not enter this package's folder, so they travel as text.
+    const env = {
+      ROOT_UUID,
+      SWAP_UUID,
+      BEFORE_PACKAGES: await readFile(join(hooks, "before-packages.sh"), "utf8"),
+      AFTER_PACKAGES: await readFile(join(hooks, "after-packages.sh"), "utf8"),
+    };
+    const proxies = (await proxySettings()).split("\n").filter((line) => line !== "");
+    const args = [...recipe, ...proxies.map((line) => `--aptopt=${line}`), SUITE, join(folder, "root.tar")];
+    await runTool("mmdebstrap", [...args, await debianSource()], { env, cancelSignal: options.signal });
+  }
+  const key = [SUITE, recipe, ROOT_UUID, SWAP_UUID, await digestOf(hooks)];
+  return join(await cached("debian-tree", key, build, options), "root.tar");
+}
+
+/** The .deb files that the Debian guest needs in order to install, or reinstall, `packages`. */
+export async function debsForDebian(packages: readonly string[], options: DebianTreeOptions = {}): Promise<string[]> {
+  const tarball = await debianTarball(options);
+  const installed = await runTool("tar", ["-xOf", tarball, "./var/lib/dpkg/status"]);
+  return fetchDebs(packages, { ...options, installed: `${installed}\n` });
+}
