@@ -15,6 +15,7 @@ EOF
 for timer in apt-daily apt-daily-upgrade dpkg-db-backup e2scrub_all fstrim; do
   ln -sf /dev/null "$root/etc/systemd/system/$timer.timer"
 done
+ln -sf /dev/null "$root/etc/systemd/system/e2scrub_reap.service"
 # A busy emulator can take longer than the default 90 s to announce a device.
 mkdir -p "$root/etc/systemd/system.conf.d"
 printf '[Manager]\nDefaultTimeoutStartSec=600\nDefaultDeviceTimeoutSec=600\n' >"$root/etc/systemd/system.conf.d/patient.conf"
@@ -40,7 +41,7 @@ mkdir -p "$root/boot/grub/i386-pc"
 for kind in mod lst; do cp "$root/usr/lib/grub/i386-pc/"*."$kind" "$root/boot/grub/i386-pc"; done
 cp "$root/usr/lib/grub/i386-pc/boot.img" "$root/boot/grub/i386-pc"
 chroot "$root" grub-mkimage -O i386-pc -o /boot/grub/i386-pc/core.img -p '(,msdos1)/boot/grub' \
-  biosdisk part_msdos ext2 gzio serial linux search
+  biosdisk part_msdos ext2 gzio serial search
 chroot "$root" grub-editenv /boot/grub/grubenv create
 
 # The disk does not exist yet, so a script gives update-grub the answers that grub-probe will give later.
