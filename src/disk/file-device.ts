@@ -23,6 +23,15 @@ export interface FileDeviceOptions {
   readonly exclusive?: boolean;
 }
 
+type Transfer = (
+  fd: number,
+  bytes: Uint8Array,
+  start: number,
+  length: number,
+  position: number,
+  done: (error: Error | null, count: number) => void,
+) => void;
+
 const OPEN_CAUSES: Readonly<Record<string, string>> = {
   ENOENT: "it does not exist",
   EACCES: "permission is denied",
@@ -47,7 +56,7 @@ export async function openHandle(path: string, flags: number): Promise<FileHandl
 }
 
 function transfer(path: string, fd: number, verb: "read" | "write", bytes: Uint8Array, offset: number): Promise<void> {
-  const call: typeof read = verb === "read" ? read : (write as typeof read);
+  const call: Transfer = verb === "read" ? read : write;
   return new Promise((resolve, reject) => {
     function step(done: number): void {
       if (done === bytes.length) {

@@ -1,4 +1,4 @@
-import { lstat, mkdir, mkdtemp, rm } from "node:fs/promises";
+import { access, constants, lstat, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import { TrackzeroError } from "../errors.js";
@@ -13,10 +13,18 @@ export async function withScratchFolder<T>(work: (folder: string) => Promise<T>)
   }
 }
 
+function isWritable(path: string): Promise<boolean> {
+  return access(path, constants.W_OK).then(
+    () => true,
+    () => false,
+  );
+}
+
 /** This user's private folder for sockets. One that somebody else could have planted is rejected. */
 export async function runtimeFolder(): Promise<string> {
   const uid = process.getuid?.() ?? 0;
-  const base = process.env.XDG_RUNTIME_DIR;
+  // sudo and services leave XDG_RUNTIME_DIR unset.
+  const base = process.env.XDG_RUNTIME_DIR || (uid === 0 && (await isWritable("/run")) ? "/run" : undefined);
   const folder = base ? join(base, "trackzero") : join(tmpdir(), `trackzero-run-${uid}`);
   await mkdir(folder, { recursive: true, mode: 0o700 });
   const stats = await lstat(folder);

@@ -46,6 +46,8 @@ export interface Descriptor extends Geometry {
   readonly iterations: number;
   readonly serial: boolean;
   readonly linuxIntegration: boolean;
+  /** The key scope is one partition, and not the whole drive. */
+  readonly partitionScope?: boolean;
 }
 
 const WORD_FIELDS = [
@@ -68,7 +70,8 @@ export function encodeDescriptor(descriptor: Descriptor): Buffer {
   bytes[DESCRIPTOR.layout] = LAYOUT[descriptor.layout];
   bytes[DESCRIPTOR.flags] =
     (descriptor.serial ? DESCRIPTOR_FLAG.serial : 0) |
-    (descriptor.linuxIntegration ? DESCRIPTOR_FLAG.linuxIntegration : 0);
+    (descriptor.linuxIntegration ? DESCRIPTOR_FLAG.linuxIntegration : 0) |
+    (descriptor.partitionScope ? DESCRIPTOR_FLAG.partitionScope : 0);
   bytes[DESCRIPTOR.format] = FORMAT_ID[descriptor.format];
   bytes[DESCRIPTOR.cipher] = CIPHER_ID[descriptor.cipher];
   bytes[DESCRIPTOR.prf] = PRF_ID[descriptor.prf];
@@ -131,6 +134,7 @@ export function decodeDescriptor(bytes: Buffer): Descriptor | undefined {
     driveId: bytes.toString("hex", DESCRIPTOR.driveId, DESCRIPTOR.driveId + 16),
     serial: (flags & DESCRIPTOR_FLAG.serial) !== 0,
     linuxIntegration: (flags & DESCRIPTOR_FLAG.linuxIntegration) !== 0,
+    ...(flags & DESCRIPTOR_FLAG.partitionScope ? { partitionScope: true } : {}),
     savedTrackSectors: bytes.readUInt8(DESCRIPTOR.savedTrackSectors),
     loaderSectors: [0, 1, 2].map((index) => word("loaderSectors", index)).filter((sector) => sector !== 0),
     headSectors: [word("headSectors"), word("headSectors", 1)],

@@ -65,7 +65,7 @@ export const DESCRIPTOR = {
 } as const;
 
 export const LAYOUT = { gap: 1, compact: 2, gpt: 3 } as const;
-export const DESCRIPTOR_FLAG = { serial: 1, linuxIntegration: 2 } as const;
+export const DESCRIPTOR_FLAG = { serial: 1, linuxIntegration: 2, partitionScope: 4 } as const;
 export const FORMAT_ID = { veracrypt: 1, truecrypt: 2 } as const;
 export const PRF_ID = { sha256: 1, ripemd160: 2 } as const;
 export const CIPHER_ID = {
