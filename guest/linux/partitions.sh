@@ -1,0 +1,125 @@
+# shellcheck shell=dash
+# Reads partition tables, which the kernel cannot do for us: extended boot records are encrypted, and sector 0 may be
+# destroyed. Each partition is printed as "NUMBER START SECTORS PARTUUID [LABEL]", numbered as Linux does.
+
+MAX_PARTITIONS=255
+GPT_SIGNATURE=4546492050415254
+
+# mbr_entry INDEX: sets $ENTRY_KIND, $ENTRY_START and $ENTRY_SECTORS from the sector in $BYTES.
+mbr_entry() {
+	local at=$((MBR_ENTRIES + 16 * $1))
+	number_at $((at + 8)) 4 && ENTRY_START=$REPLY
+	number_at $((at + 12)) 4 && ENTRY_SECTORS=$REPLY
+	hex_at $((at + 4)) 1
+	case $ENTRY_SECTORS:$REPLY in
+	0:*) ENTRY_KIND=empty ;;
+	*:05 | *:0f | *:85) ENTRY_KIND=extended ;;
+	*:ee) ENTRY_KIND=protective ;;
+	*) ENTRY_KIND=data ;;
+	esac
+}
+
+# mbr_has KIND
+mbr_has() {
+	local index
+	for index in 0 1 2 3; do
+		mbr_entry "$index"
+		[ "$ENTRY_KIND" = "$1" ] && return 0
+	done
+	return 1
+}
+
+# print_mbr_partition NUMBER START DISK_ID
+print_mbr_partition() {
+	printf '%d %s %s %s-%02x\n' "$1" "$2" "$ENTRY_SECTORS" "$3" "$1"
+}
+
+# list_logical_partitions PATH EXTENDED_START DISK_ID
+list_logical_partitions() {
+	local record="$2" number=5 visited=' ' next index
+	while [ -n "$record" ] && [ "$number" -le "$MAX_PARTITIONS" ]; do
+		case $visited in *" $record "*) return 0 ;; esac
+		visited="$visited$record "
+		load_sector "$1" "$record" && holds_at "$MBR_SIGNATURE" 55aa || return 0
+		next=
+		for index in 0 1; do
+			mbr_entry "$index"
+			case $ENTRY_KIND in
+			data) print_mbr_partition "$number" $((record + ENTRY_START)) "$3" && number=$((number + 1)) ;;
+			extended) next=$(($2 + ENTRY_START)) ;;
+			esac
+		done
+		record=$next
+	done
+}
+
+# list_mbr_partitions PATH, with sector 0 in $BYTES. PATH shows the disk decrypted, and is read for logical ones alone.
+list_mbr_partitions() {
+	local disk_id index extended=
+	little_endian_at "$MBR_DISK_ID" 4 && disk_id=$REPLY
+	for index in 0 1 2 3; do
+		mbr_entry "$index"
+		case $ENTRY_KIND in
+		data) print_mbr_partition $((index + 1)) "$ENTRY_START" "$disk_id" ;;
+		extended) extended=${extended:-$ENTRY_START} ;;
+		esac
+	done
+	list_logical_partitions "$1" "$extended" "$disk_id"
+}
+
+# The UTF-16 name of the entry in $BYTES, as udev spells it in a link.
+gpt_label() {
+	local code label='' format
+	words_at 56 72
+	# shellcheck disable=SC2086
+	set -- $REPLY
+	while [ $# -ge 2 ] && [ "$2$1" != 0000 ]; do
+		code=$((0x$2$1))
+		case $2$1 in
+		002[3bde] | 003[0-9ad] | 004? | 005[0-9af] | 006[!0] | 007[0-9a]) format="octal $code" ;;
+		00[0-7]?) format="hex $1" ;;
+		0[0-7]??) format="octal $((0xc0 | code >> 6)) $((0x80 | code & 63))" ;;
+		*) format="octal $((0xe0 | code >> 12)) $((0x80 | code >> 6 & 63)) $((0x80 | code & 63))" ;;
+		esac
+		for code in ${format#* }; do
+			case $format in
+			hex*) label="$label\\\\x$code" ;;
+			*) label="$label\\0$((code >> 6))$((code >> 3 & 7))$((code & 7))" ;;
+			esac
+		done
+		shift 2
+	done
+	REPLY=$label
+}
+
+# print_gpt_partition NUMBER, with its entry in $BYTES.
+print_gpt_partition() {
+	local uuid start sectors
+	little_endian_at 16 4 && uuid=$REPLY
+	little_endian_at 20 2 && uuid=$uuid-$REPLY
+	little_endian_at 22 2 && uuid=$uuid-$REPLY
+	hex_at 24 2 && uuid=$uuid-$REPLY
+	hex_at 26 6 && uuid=$uuid-$REPLY
+	number_at 32 8 && start=$REPLY
+	number_at 40 8 && sectors=$((REPLY - start + 1))
+	[ "$sectors" -gt 0 ] || return 0
+	gpt_label
+	printf '%d %s %s %s %b\n' "$1" "$start" "$sectors" "$uuid" "$REPLY"
+}
+
+# list_gpt_partitions PATH HEADER_SECTOR
+list_gpt_partitions() {
+	local table entries entry_bytes number=0
+	load_sector "$1" "$2" && holds_at 0 "$GPT_SIGNATURE" || return 1
+	number_at 72 8 && table=$REPLY
+	number_at 80 4 && entries=$((REPLY < MAX_PARTITIONS ? REPLY : MAX_PARTITIONS))
+	number_at 84 4 && entry_bytes=$REPLY
+	[ "$entry_bytes" -ge 128 ] && [ "$entry_bytes" -le 4096 ] || return 1
+	read_sectors "$1" "$table" $(((entries * entry_bytes + 511) / 512)) | od -An -v -tx1 -w"$entry_bytes" |
+		while [ $((number += 1)) -le "$entries" ] && read -r BYTES; do
+			case $BYTES in
+			"00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00"*) ;;
+			*) print_gpt_partition "$number" ;;
+			esac
+		done
+}

@@ -1,0 +1,61 @@
+# shellcheck shell=dash
+# Keeps udev, and so LVM, RAID and btrfs, off the drive's raw partitions, and gives their names to the mappings.
+# The rules are in /run, which passes from the initramfs to the system, so they exist only in a boot through our loader.
+
+RULES=/run/udev/rules.d
+
+udev_runs() {
+	[ -e /run/udev/control ]
+}
+
+settle_udev() {
+	! udev_runs || udevadm settle --timeout=30
+}
+
+# hide_partitions DISK_PATTERN
+hide_partitions() {
+	local unseen='ENV{DM_UDEV_DISABLE_OTHER_RULES_FLAG}="1", ENV{SYSTEMD_READY}="0", ENV{UDISKS_IGNORE}="1"'
+	mkdir -p "$RULES"
+	printf '%s\n' >"$RULES/11-trackzero.rules" \
+		"SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"partition\", KERNELS==\"$1\", ENV{UDEV_DISABLE_PERSISTENT_STORAGE_RULES_FLAG}=\"1\", $unseen" \
+		"SUBSYSTEM==\"block\", KERNEL==\"$1\", OPTIONS:=\"nowatch\"" \
+		"KERNEL==\"dm-*\", ATTR{dm/name}==\"trackzero-view|trackzero-layer?\", ENV{DM_UDEV_DISABLE_DISK_RULES_FLAG}=\"1\", $unseen"
+}
+
+# Reads the lines of partitions.sh, and prints a rule for each mapping.
+print_link_rules() {
+	local number uuid label link links disk_links=
+	udev_runs && disk_links=$(udevadm info --query=symlink "/dev/$DISK")
+	while read -r number _ _ uuid label; do
+		partition_name "$DISK" "$number"
+		links="$REPLY disk/by-partuuid/$uuid${label:+ disk/by-partlabel/$label}"
+		for link in $disk_links; do
+			case $link in
+			*[\"\$%]*) ;;
+			disk/by-id/* | disk/by-path/*) links="$links $link-part$number" ;;
+			esac
+		done
+		printf '%s\n' "ENV{DM_NAME}==\"trackzero$number\", SYMLINK+=\"$links\", OPTIONS+=\"link_priority=50\""
+	done
+}
+
+# Takes away the kernel's partitions of the drive, as multipath does, so that nothing can open them.
+drop_raw_partitions() {
+	local folder
+	LD_LIBRARY_PATH=$HERE/tools partx --delete "/dev/$DISK" 2>/dev/null
+	for folder in "/sys/block/$DISK/$DISK"*; do
+		[ ! -e "$folder" ] || rm -f "/dev/${folder##*/}"
+	done
+}
+
+# Lets udev look at the partitions of the other disks, which were hidden while the drive was unknown.
+reveal_other_partitions() {
+	local file
+	udev_runs || return 0
+	for file in /sys/block/*/*/partition; do
+		case $file in
+		"/sys/block/$DISK/"*) ;;
+		*) [ ! -e "$file" ] || echo add >"${file%/*}/uevent" ;;
+		esac
+	done
+}
