@@ -33,8 +33,9 @@ export function runAsOwner(ledger: string, tool: string, args: readonly string[]
 export async function debianGuest(options: DebianOptions = {}): Promise<string> {
   const archives = [await debianTarball(options), ...(options.node ? [await nodeArchive(options)] : [])];
   const rootMib = options.everyDriver ? 1536 : 768;
-  const root = { startSector: SECTORS_PER_MIB, sectors: (rootMib - 1) * SECTORS_PER_MIB };
-  const swap = { startSector: rootMib * SECTORS_PER_MIB, sectors: SWAP_MIB * SECTORS_PER_MIB };
+  // Swap lies first, so that it is ciphertext already when a half-converted guest hibernates.
+  const swap = { startSector: SECTORS_PER_MIB, sectors: SWAP_MIB * SECTORS_PER_MIB };
+  const root = { startSector: swap.startSector + swap.sectors, sectors: (rootMib - 1) * SECTORS_PER_MIB };
   const table = `label: dos\nlabel-id: 0x7a0c1d52\n${root.startSector},${root.sectors},83,*\n${swap.startSector},${swap.sectors},82\n`;
 
   async function build(folder: string): Promise<void> {
@@ -43,7 +44,7 @@ export async function debianGuest(options: DebianOptions = {}): Promise<string> 
     const ledger = join(folder, "owners");
     await mkdir(tree);
     for (const archive of archives) await runAsOwner(ledger, "tar", ["--numeric-owner", "-xpf", archive, "-C", tree]);
-    await createPartitioned(image, swap.startSector + swap.sectors, table);
+    await createPartitioned(image, root.startSector + root.sectors, table);
     await runAsOwner(ledger, "mke2fs", ext4Arguments(image, root, ROOT_UUID, tree));
     await writeSwap(image, swap, SWAP_UUID);
     const grub = join(tree, "boot/grub/i386-pc");

@@ -16,8 +16,8 @@ const SHORTEST_POLL_MS = 5;
 const LONGEST_POLL_MS = 100;
 
 // Starting the unit, unlike `systemctl hibernate`, returns only after the resume, and so prints a prompt then.
-const HIBERNATE =
-  "if [ -d /run/systemd/system ]; then systemctl start systemd-hibernate.service; else echo disk >/sys/power/state; fi";
+const HIBERNATE = `if [ -d /run/systemd/system ]; then systemctl start systemd-hibernate.service
+elif command -v hibernate; then hibernate; else echo disk >/sys/power/state; fi`;
 
 function drive(qemu: QemuProcess, options: VmOptions): Vm {
   const { qmp } = qemu;
