@@ -46,7 +46,7 @@ const KERNEL_ARGUMENTS =
 
 /** Swap lies before root, so that it is ciphertext already when a half-converted guest hibernates. */
 function geometryFor({ layout = "gap", tools, node }: SmallGuestOptions): Geometry {
-  const sectors = (72 + (tools ? 16 : 0) + (node ? 192 : 0)) * SECTORS_PER_MIB;
+  const sectors = (80 + (tools ? 16 : 0) + (node ? 192 : 0)) * SECTORS_PER_MIB;
   const firstSector = { gap: SECTORS_PER_MIB, sector63: 63, gpt: 2 * SECTORS_PER_MIB }[layout];
   const swap = { startSector: firstSector, sectors: SWAP_SECTORS };
   const rootStart = firstSector + SWAP_SECTORS;
