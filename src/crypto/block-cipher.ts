@@ -1,4 +1,6 @@
 import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
+import { createBlowfish } from "./blowfish.js";
+import { createCast5 } from "./cast5.js";
 import { BLOCK_CIPHERS, type BlockCipherName } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
 import type { Direction } from "./sector-cipher.js";
@@ -16,15 +18,8 @@ interface CipherExports extends KernelExports, Record<Direction, (bytes: number)
   readonly capacity: Constant;
   readonly data: Constant;
   /** Expands the key that lies at `data`. */
-  setKey(bytes: number): void;
+  setKey(): void;
 }
-
-/** The other ciphers are kernels of the same name. */
-const OPENSSL_NAMES: Partial<Record<BlockCipherName, string>> = {
-  aes: "aes-256-ecb",
-  camellia: "camellia-256-ecb",
-  des3: "des-ede3-ecb",
-};
 
 function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
   const encryptor = createCipheriv(algorithm, key, null).setAutoPadding(false);
@@ -42,11 +37,11 @@ function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): 
   };
 }
 
-function kernelCipher(name: string, key: Uint8Array, blockBytes: number): BlockCipher {
+function kernelCipher(name: string, key: Uint8Array): BlockCipher {
   const { exports, view, release } = acquireKernel<CipherExports>(name);
   const window = view(exports.data, exports.capacity.value);
   window.set(key);
-  exports.setKey(key.length);
+  exports.setKey();
   const through = (transform: (bytes: number) => void) => (blocks: Uint8Array) => {
     for (let at = 0; at < blocks.length; at += window.length) {
       const piece = blocks.subarray(at, at + window.length);
@@ -55,14 +50,24 @@ function kernelCipher(name: string, key: Uint8Array, blockBytes: number): BlockC
       piece.set(window.subarray(0, piece.length));
     }
   };
-  return { blockBytes, encrypt: through(exports.encrypt), decrypt: through(exports.decrypt), wipe: release };
+  return { blockBytes: 16, encrypt: through(exports.encrypt), decrypt: through(exports.decrypt), wipe: release };
 }
 
+const FACTORIES: Readonly<Record<BlockCipherName, (key: Uint8Array) => BlockCipher>> = {
+  aes: (key) => opensslCipher("aes-256-ecb", key, 16),
+  serpent: (key) => kernelCipher("serpent", key),
+  twofish: (key) => kernelCipher("twofish", key),
+  camellia: (key) => opensslCipher("camellia-256-ecb", key, 16),
+  kuznyechik: (key) => kernelCipher("kuznyechik", key),
+  blowfish: createBlowfish,
+  cast5: createCast5,
+  des3: (key) => opensslCipher("des-ede3-ecb", key, 8),
+};
+
 export function createBlockCipher(name: BlockCipherName, key: Uint8Array): BlockCipher {
-  const { keyBytes, blockBytes } = BLOCK_CIPHERS[name];
+  const { keyBytes } = BLOCK_CIPHERS[name];
   if (key.length !== keyBytes) throw new RangeError(`A key for ${name} has ${keyBytes} bytes, not ${key.length}.`);
-  const algorithm = OPENSSL_NAMES[name];
-  return algorithm ? opensslCipher(algorithm, key, blockBytes) : kernelCipher(name, key, blockBytes);
+  return FACTORIES[name](key);
 }
 
 /** One cipher for each layer, keyed from consecutive parts of `keys`. */
