@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import { cp, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { packagePath } from "../src/host/package.js";
@@ -101,8 +100,7 @@ export async function smallGuest(options: SmallGuestOptions = {}): Promise<strin
   const parts = await smallGuestParts(options);
   const archive = node ? await nodeArchive(options) : undefined;
   const files = packagePath("vm-images/small");
-  const bootScripts =
-    unlocks && existsSync(packagePath("dist/guest/linux")) ? packagePath("dist/guest/linux") : undefined;
+  const bootScripts = unlocks ? packagePath("dist/guest/linux") : undefined;
   const geometry = geometryFor(options);
   // The guest with the tools has a root of its own, so that it never mounts that of a guest which it examines.
   const rootUuid = `5a11c0de-0000-4000-8000-00000000000${tools ? 1 : 0}`;

@@ -9,7 +9,7 @@ export interface VmDisk {
   readonly path: string;
   /** As qemu-img names it. The default is "raw": nothing is probed. */
   readonly format?: string;
-  /** The default is "virtio-scsi". */
+  /** The default is "ahci", or "virtio-scsi" for a read-only disk. Linux calls both /dev/sdX. */
   readonly bus?: Bus;
   /** IDE and AHCI disks cannot be read-only: use `throwaway` there. */
   readonly readOnly?: boolean;
@@ -120,6 +120,11 @@ function driveOption(id: string, disk: VmDisk): string {
   return [`if=none,id=${id},werror=report`, ...sourceOptions(disk), ...flags.filter(Boolean)].join(",");
 }
 
+/** Linux spends five seconds on the 255 empty targets of a virtio-scsi controller. */
+function defaultBus(disk: VmDisk): Bus {
+  return disk.readOnly ? "virtio-scsi" : "ahci";
+}
+
 function storageArguments(options: VmOptions): string[] {
   const disks = new Map<BootDevice, VmDisk>(
     (options.disks ?? []).map((disk, i) => [`disk${i}`, typeof disk === "string" ? { path: disk } : disk]),
@@ -132,7 +137,7 @@ function storageArguments(options: VmOptions): string[] {
   const args: string[] = [];
   const units = new Map<BusRow, number>();
   for (const [id, disk] of disks) {
-    const bus = disk.bus === "ide" && options.machine === "q35" ? IDE_ON_Q35 : BUSES[disk.bus ?? "virtio-scsi"];
+    const bus = disk.bus === "ide" && options.machine === "q35" ? IDE_ON_Q35 : BUSES[disk.bus ?? defaultBus(disk)];
     if (bus === undefined) throw new UsageError(`A disk's bus is one of ${BUS_NAMES.join(", ")}; not "${disk.bus}".`);
     const unit = units.get(bus) ?? 0;
     units.set(bus, unit + 1);
