@@ -16,6 +16,9 @@ export const BOOT = {
   crc: 436,
 } as const;
 
+/** On the gap and GPT layouts, a copy of the boot code follows the key data's copy, for repairs from inside the OS. */
+export const BOOT_COPY_AFTER_KEY_COPY = 1;
+
 /** A loader image: the descriptor, then code that is entered at its first byte, and in the last 4 bytes a CRC-32. */
 export const LOADER_SECTORS = 28;
 

@@ -1,0 +1,112 @@
+// Recognising and unlocking a drive that trackzero has set up.
+import { isMediumError } from "../convert/bad-sectors.js";
+import { openJournal } from "../convert/journal.js";
+import type { Convertible } from "../convert/recover.js";
+import { createXts } from "../crypto/xts.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
+import { firstPartitionSector, type PartitionTable, readPartitionTable } from "../disk/partitions.js";
+import { RefusedError } from "../errors.js";
+import type { Observer } from "../progress.js";
+import type { Credentials } from "../volume/credentials.js";
+import { type Descriptor, decodeDescriptor, type Geometry } from "./descriptor.js";
+import { planGeometry, TRACK_LOADER_SECTORS } from "./geometry.js";
+import { type DriveKey, openKeyData, sealKeyData, wipeKey, writeKeyData } from "./key-data.js";
+import { BOOT } from "./layout.js";
+import { isBootCodeIntact } from "./loader/image.js";
+import { readNote } from "./notes.js";
+
+export interface UnlockedDrive extends Convertible {
+  readonly descriptor: Descriptor;
+  readonly key: DriveKey;
+  /** Wipes the keys. The device stays open. */
+  close(): Promise<void>;
+}
+
+const USUAL_GAP_END_SECTOR = 2048;
+
+/** The partition table, or undefined if there is none or it is damaged. */
+export function tableIfSound(device: BlockDevice): Promise<PartitionTable | undefined> {
+  return readPartitionTable(device).catch((error: unknown) => {
+    if (error instanceof RefusedError || isMediumError(error)) return undefined;
+    throw error;
+  });
+}
+
+export function geometryFor(table: PartitionTable): Geometry | undefined {
+  return table.partitions.length > 0 ? planGeometry(table.scheme, firstPartitionSector(table)) : undefined;
+}
+
+/** Whether filling or wiping this service area was interrupted while the disk booted without it. */
+export async function holdsScrap(device: BlockDevice, geometry: Geometry): Promise<boolean> {
+  if ((geometry.serviceStartSector + geometry.serviceSectors) * SECTOR_BYTES > device.sizeBytes) return false;
+  return (await readNote(device, geometry, "scrap")) === 1 && !isBootCodeIntact(await readSectors(device, 0));
+}
+
+/** The drive's descriptor, from whichever loader copy still has one. Undefined for a drive that is not ours. */
+export async function findDescriptor(device: BlockDevice): Promise<Descriptor | undefined> {
+  if (device.sizeBytes < SECTOR_BYTES) return undefined;
+  const sectorZero = await readSectors(device, 0);
+  const named = [0, 1, 2].map((index) => sectorZero.readUInt32LE(BOOT.loaderSectors + 4 * index));
+  const table = await tableIfSound(device);
+  const geometry = table ? geometryFor(table) : planGeometry("gpt", USUAL_GAP_END_SECTOR);
+  const candidates = [
+    ...(isBootCodeIntact(sectorZero) ? named : []),
+    ...TRACK_LOADER_SECTORS,
+    ...(geometry?.loaderSectors ?? []),
+  ];
+  for (const sector of new Set(candidates)) {
+    if ((sector + 1) * SECTOR_BYTES > device.sizeBytes) continue;
+    const bytes = await readSectors(device, sector).catch((error: unknown) => {
+      if (!isMediumError(error)) throw error;
+    });
+    const descriptor = bytes && decodeDescriptor(bytes);
+    if (descriptor?.loaderSectors.includes(sector))
+      return (await holdsScrap(device, descriptor)) ? undefined : descriptor;
+  }
+  return undefined;
+}
+
+/** The drive under a key that is known already. Undefined if the key authenticates no record of the journal. */
+export async function driveWithKey(
+  device: BlockDevice,
+  descriptor: Descriptor,
+  key: DriveKey,
+): Promise<UnlockedDrive | undefined> {
+  const journal = await openJournal(device, descriptor, key.keyMaterial);
+  if (!journal) return undefined;
+  const cipher = createXts(descriptor.cipher, key.keyMaterial);
+  async function close(): Promise<void> {
+    cipher.wipe();
+    wipeKey(key);
+  }
+  return { device, descriptor, key, cipher, journal, close };
+}
+
+export function unauthenticJournal(): RefusedError {
+  return new RefusedError(
+    "The drive's journal has no record that its key authenticates: it is damaged, forged or from another drive, " +
+      "so it is not known how much is encrypted.",
+    "Copy the disk first. If its last conversion stopped cleanly, rebuild the journal: trackzero system repair journal DISK",
+  );
+}
+
+/** Writes nothing. */
+export async function unlockDrive(
+  device: BlockDevice,
+  descriptor: Descriptor,
+  credentials: Credentials,
+  observer: Observer = {},
+): Promise<UnlockedDrive> {
+  for await (const { key } of openKeyData(device, descriptor, credentials, observer)) {
+    const drive = await driveWithKey(device, descriptor, key);
+    if (drive) return drive;
+    wipeKey(key);
+  }
+  throw unauthenticJournal();
+}
+
+/** Brings both copies of the key data in line with the journal, under `key`'s password. */
+export function storeKeyData(drive: UnlockedDrive, key: DriveKey = drive.key): Promise<void> {
+  const keyData = sealKeyData(drive.descriptor, key, drive.journal.record);
+  return writeKeyData(drive.device, drive.descriptor, { keyData, pim: key.pim }, drive.key);
+}

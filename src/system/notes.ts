@@ -1,0 +1,32 @@
+import { type BlockDevice, readSectors, writeSectors } from "../disk/block-device.js";
+import type { Geometry } from "./descriptor.js";
+import { NOTE, NOTE_BYTES, NOTE_MAGIC, NOTE_SECTOR } from "./layout.js";
+
+export type NoteName = keyof typeof NOTE;
+type NotePlace = Pick<Geometry, "noteCopySector">;
+
+const sectorOf = (place: NotePlace, name: NoteName): number => (name === "pim" ? NOTE_SECTOR : place.noteCopySector);
+
+/** Zero is stored as no note at all. */
+function encodeNote(value: number): Buffer {
+  const note = Buffer.alloc(NOTE_BYTES);
+  if (value === 0) return note;
+  note.write(NOTE_MAGIC, "latin1");
+  note.writeUInt32LE(value, 4);
+  note.writeUInt32LE(~value >>> 0, 8);
+  return note;
+}
+
+/** A note's value, or 0 if there is none. */
+export async function readNote(device: BlockDevice, place: NotePlace, name: NoteName): Promise<number> {
+  const note = (await readSectors(device, sectorOf(place, name))).subarray(NOTE[name], NOTE[name] + NOTE_BYTES);
+  const value = note.readUInt32LE(4);
+  return note.equals(encodeNote(value)) ? value : 0;
+}
+
+/** Does not flush. */
+export async function writeNote(device: BlockDevice, place: NotePlace, name: NoteName, value: number): Promise<void> {
+  const sector = await readSectors(device, sectorOf(place, name));
+  sector.set(encodeNote(value), NOTE[name]);
+  await writeSectors(device, sectorOf(place, name), sector);
+}

@@ -1,0 +1,49 @@
+import { RefusedError, UsageError } from "../errors.js";
+import type { Observer } from "../progress.js";
+import { type Credentials, checkNewCredentials, passwordBytes } from "../volume/credentials.js";
+import type { SystemFormat } from "./descriptor.js";
+import { SYSTEM_FORMATS } from "./formats.js";
+import { MAX_PASSWORD_BYTES } from "./layout.js";
+
+/** The keys that US, UK, German and French keyboards have in the same place. */
+const STEADY_CHARACTERS = /^[b-lnopr-vx ]*$/i;
+
+export function rejectKeyfiles({ keyfiles = [] }: Credentials): void {
+  if (keyfiles.length === 0) return;
+  throw new RefusedError(
+    "A system drive takes no keyfiles: the pre-boot prompt cannot read them.",
+    "Use a password alone.",
+  );
+}
+
+/** Refuses a password that the pre-boot prompt could not take, and warns of one that is easy to mistype there. */
+export function checkBootPassword(credentials: Credentials, format: SystemFormat, observer: Observer = {}): void {
+  if (typeof credentials?.password !== "string" && !(credentials?.password instanceof Uint8Array)) {
+    throw new UsageError("A password is needed.");
+  }
+  rejectKeyfiles(credentials);
+  const password = passwordBytes(credentials);
+  const { length } = password;
+  const typable = password.every((byte) => byte >= 0x20 && byte <= 0x7e);
+  const steady = password.every((byte) => STEADY_CHARACTERS.test(String.fromCharCode(byte)));
+  password.fill(0);
+  const problem =
+    (length === 0 && "it is empty") ||
+    (!typable && "it has a character that is not printable ASCII") ||
+    (length > MAX_PASSWORD_BYTES && `it is longer than ${MAX_PASSWORD_BYTES} characters`);
+  if (problem) {
+    throw new RefusedError(
+      `The password cannot be typed at the pre-boot prompt: ${problem}.`,
+      `Choose 1 to ${MAX_PASSWORD_BYTES} of the letters, digits and signs of a US keyboard.`,
+    );
+  }
+  const { prf, header } = SYSTEM_FORMATS[format];
+  checkNewCredentials(credentials, { magic: header.magic, prf, system: true }, observer);
+  // Which characters they are would say something about the password, so the warning names none.
+  if (!steady) {
+    observer.onWarning?.(
+      "The password has characters that move between keyboard layouts, and the pre-boot prompt always uses the US " +
+        "layout. On another keyboard, press F5 at the prompt to see what you type.",
+    );
+  }
+}
