@@ -38,6 +38,7 @@ CRYPTO_STACK_BYTES equ 256
 %include "crypto/layers.asm"
 %include "crypto/cpu.asm"
 %include "crypto/hash.asm"
+%include "crypto/sha256-constants.asm"
 %include "crypto/sha256.asm"
 %include "crypto/sha256-ni.asm"
 %ifidn PRF, ripemd160
@@ -54,6 +55,10 @@ CRYPTO_STACK_BYTES equ 256
   %include "crypto/aes.asm"
   %include "crypto/aes-tables.asm"
   %include "crypto/aes-ni.asm"
+%endif
+%if USES_serpent
+  %include "crypto/serpent.asm"
+  %include "crypto/serpent-sboxes.asm"
 %endif
 %if USES_twofish
   %include "crypto/twofish.asm"

@@ -58,7 +58,8 @@ hmac_sha256_final:
         call    hmac_finish
         pop     di
         mov     si, hash_block
-        mov     cx, [sha256_algorithm + hash_algorithm.digest_bytes]
+        mov     bx, [hash_current]
+        mov     cx, [bx + hash_algorithm.digest_bytes]
         call    hash_export
         popad
         ret

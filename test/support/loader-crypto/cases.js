@@ -9,6 +9,11 @@ export function seededBytes(label, length) {
   return createHash("shake256", { outputLength: length }).update(label).digest();
 }
 
+export function digestCall(name, { message, digest }) {
+  const registers = { si: DATA_AT, cx: message.length, di: DATA_AT };
+  return { name, routine: "digest", registers, data: message, expected: digest };
+}
+
 export function pbkdf2Calls(name, { password, salt, iterations, key }) {
   const inputs = Buffer.concat([password, salt]);
   const registers = {
@@ -24,7 +29,7 @@ export function pbkdf2Calls(name, { password, salt, iterations, key }) {
   return [{ name, routine: "pbkdf2", registers, data, expected: Buffer.concat([inputs, key, GUARD]) }];
 }
 
-export function hmacCalls(name, { key, pieces, mac }) {
+export function hmacCalls(name, { key, pieces, mac }, init = "hmac_sha256_init") {
   const take = (routine, data) => ({
     name,
     routine,
@@ -33,13 +38,13 @@ export function hmacCalls(name, { key, pieces, mac }) {
     expected: data,
   });
   return [
-    take("hmac_sha256_init", key),
+    take(init, key),
     ...pieces.map((piece) => take("hmac_sha256_update", piece)),
     {
       name,
       routine: "hmac_sha256_final",
       registers: { di: DATA_AT },
-      data: Buffer.concat([Buffer.alloc(32), GUARD]),
+      data: Buffer.concat([Buffer.alloc(mac.length), GUARD]),
       expected: Buffer.concat([mac, GUARD]),
     },
   ];

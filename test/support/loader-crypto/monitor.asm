@@ -107,8 +107,8 @@ describe:
         ret
 
 ; out: eax = a checksum of .bss
+; clobbers: si
 checksum_bss:
-        pusha
         mov     si, bss_start
         xor     eax, eax
 .next:
@@ -117,10 +117,33 @@ checksum_bss:
         inc     si
         cmp     si, bss_end
         jne     .next
-        mov     bp, sp
-        mov     [bp + 14], ax
-        popa
         ret
+
+; The bare hash that PRF names, which the loader only ever uses inside HMAC.
+; in:  si, cx = a message; di = where its digest goes
+digest:
+        pushad
+        push    di
+        pusha
+        mov     word [hash_current], prf_algorithm
+        mov     si, prf_algorithm + hash_algorithm.initial_state
+        call    hash_resume
+        mov     dword [hash_byte_count], 0
+        popa
+        call    hash_update
+        call    hash_pad
+        mov     si, hash_state
+        call    hmac_compress_in_place
+        pop     di
+        mov     si, hash_block
+        mov     cx, PRF_BYTES
+        call    hash_export
+        popad
+        ret
+
+prf_hmac_init:
+        mov     word [hash_current], prf_algorithm
+        jmp     hmac_init
 
 kdf_progress:
         mov     bx, [request.progress_count]

@@ -1,7 +1,7 @@
 // Calls the loader's cryptography as real-mode code in an emulator: see monitor.asm.
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
 
@@ -37,6 +37,8 @@ const GENERAL = { edi: 0, esi: 4, ebp: 8, ebx: 16, edx: 20, ecx: 24, eax: 28 };
 const ROUTINES = [
   "describe",
   "checksum_bss",
+  "digest",
+  "prf_hmac_init",
   "pbkdf2",
   "hmac_sha256_init",
   "hmac_sha256_update",
@@ -69,6 +71,32 @@ export function qemu(cpu) {
     if (result.exitCode !== 1 || /^qemu-system-i386: (?!warning)/m.test(result.stderr)) {
       throw new Error(`QEMU did not reach the end of the run: ${result.shortMessage ?? ""}\n${result.stderr}`);
     }
+  };
+}
+
+/** The same for Bochs, whose processors include one with SHA-NI. */
+export function bochs(model) {
+  return async (disk) => {
+    const settings = [
+      "display_library: term",
+      "megs: 16",
+      `cpu: model=${model}, reset_on_triple_fault=0`,
+      "romimage: file=/usr/share/bochs/BIOS-bochs-latest, options=fastboot",
+      "ata0-master: type=disk, mode=flat, path=disk.img",
+      "boot: disk",
+      "speaker: enabled=0",
+      "sound: driver=dummy",
+      "panic: action=fatal",
+      "log: bochs.log",
+    ];
+    const cwd = dirname(disk);
+    await writeFile(join(cwd, "bochsrc"), `${settings.join("\n")}\n`);
+    await writeFile(join(cwd, "commands"), "continue\nquit\n");
+    const { all } = await execa("bochs", ["-q", "-f", "bochsrc", "-rc", "commands"], {
+      ...{ cwd, env: { TERM: "vt100" }, stdin: "ignore", all: true },
+      ...{ reject: false, timeout: 300_000, killSignal: "SIGKILL" },
+    });
+    if (!all?.includes("shutdown requested")) throw new Error(`Bochs did not reach the end of the run:\n${all}`);
   };
 }
 
