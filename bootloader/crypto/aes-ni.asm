@@ -24,8 +24,10 @@ section .text
         ret
 %endmacro
 
+begin_one_page 208
 aes_ni_encrypt:
         aes_ni_blocks aesenc, aesenclast
 
 aes_ni_decrypt:
         aes_ni_blocks aesdec, aesdeclast
+end_one_page

@@ -81,25 +81,14 @@ aes_sub_word:
 ; Repeats a macro for the four columns in eax, ebx, ecx, edx. It gets its column in eax and its
 ; key at bp, and leaves the new column in eax.
 %macro aes_each_column 2
-  %if UNROLL
-    %rep 4
-        %1      %2
-        aes_next_column
-    %endrep
-  %else
 %%column:
         %1      %2
-        aes_next_column
-        test    bp, CIPHER_BLOCK_BYTES - 1
-        jnz     %%column
-  %endif
-%endmacro
-
-%macro aes_next_column 0
         xchg    eax, edx
         xchg    eax, ecx
         xchg    eax, ebx
         add     bp, 4
+        test    bp, CIPHER_BLOCK_BYTES - 1
+        jnz     %%column
 %endmacro
 
 ; Moves the high bytes of four words one place along.
@@ -170,6 +159,7 @@ aes_sub_word:
         jmp     xts_store_block
 %endmacro
 
+begin_one_page 240
 ; See xts_layer.encrypt.
 aes_encrypt:
         test    byte [cpu_usable], CPU_AES
@@ -178,7 +168,9 @@ aes_encrypt:
         jmp     xts_each_block
 .block:
         aes_block aes_forward, bh, dh
+end_one_page
 
+begin_one_page 240
 ; See xts_layer.decrypt.
 aes_decrypt:
         add     bx, aes_schedule.decrypt
@@ -188,3 +180,4 @@ aes_decrypt:
         jmp     xts_each_block
 .block:
         aes_block aes_inverse, dh, bh
+end_one_page

@@ -3,6 +3,7 @@
 ; Assemble with -I at bootloader/ and
 ;   -DCIPHER_LAYERS=serpent,twofish,aes    one to three ciphers, in encryption order
 ;   -DPRF=sha256 or -DPRF=ripemd160        the hash inside pbkdf2
+; and define TEXT_PAGE_OFFSET (see pages.asm) unless .text starts on a 4 KiB page.
 ;
 ; Everything runs on a 386 in real or virtual-8086 mode, with CS=DS=ES=SS and the direction flag
 ; clear. Code and constants are in .text. All that is written is in .bss, which must start zeroed
@@ -36,6 +37,7 @@
 CRYPTO_STACK_BYTES equ 256
 
 %include "crypto/layers.asm"
+%include "crypto/pages.asm"
 %include "crypto/cpu.asm"
 %include "crypto/hash.asm"
 %include "crypto/sha256-constants.asm"

@@ -29,6 +29,3 @@ with_layers choose_layers
 CIPHER_KEY_BYTES   equ 32
 CIPHER_BLOCK_BYTES equ 16
 XTS_KEY_BYTES      equ 2 * CIPHER_KEY_BYTES * LAYER_COUNT
-
-; A single cipher leaves room in the first track for unrolled loops.
-%assign UNROLL LAYER_COUNT == 1

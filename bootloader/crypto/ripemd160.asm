@@ -88,6 +88,7 @@ ripemd160_next_round:
         pop     si
         ret
 
+begin_one_page 384
 ripemd160_f1:                           ; B xor C xor D
         mov     ecx, ebx
         xor     ecx, edx
@@ -121,6 +122,7 @@ ripemd160_f5:                           ; B xor (C or not D)
         or      ecx, edx
         xor     ecx, ebx
         ripemd160_step ripemd160_f5
+end_one_page
 
 ; See hash_algorithm.compress.
 ripemd160_compress:

@@ -81,6 +81,7 @@ serpent_set_key:
         call    [%1 + bp]
 %endmacro
 
+begin_one_page 160
 ; See xts_layer.encrypt.
 serpent_encrypt:
         mov     ax, .block
@@ -110,7 +111,9 @@ serpent_encrypt:
         serpent_mix_key
         pop     si
         jmp     xts_store_block
+end_one_page
 
+begin_one_page 160
 ; See xts_layer.decrypt.
 serpent_decrypt:
         mov     ax, .block
@@ -139,3 +142,4 @@ serpent_decrypt:
 .done:
         pop     si
         jmp     xts_store_block
+end_one_page

@@ -3,12 +3,6 @@
 ; Under an emulator a memory access costs as much as ten other instructions, so five of the eight
 ; working variables stay in registers, and the schedule reads only two of its four inputs.
 
-%if UNROLL
-  %assign SHA256_UNROLL 8
-%else
-  %assign SHA256_UNROLL 2
-%endif
-
 ; The d of round t is sha256_d[t]. Its c, the next round's d, is therefore one word further on.
 sha256_w equ hash_block
 sha256_d equ hash_work
@@ -88,6 +82,7 @@ iend
         mov     ecx, ebp
 %endmacro
 
+begin_one_page 192
 ; See hash_algorithm.compress.
 sha256_compress:
         test    byte [cpu_usable], CPU_SHA
@@ -99,15 +94,12 @@ sha256_compress:
         mov     eax, [bx - 4 * 2]
         mov     edx, [bx - 4 * 1]
 .expand:
-%assign offset 0
-%rep SHA256_UNROLL / 2
-        sha256_expand eax, offset
-        sha256_expand edx, offset + 4
-  %assign offset offset + 8
-%endrep
-        add     bx, offset
+        sha256_expand eax, 0
+        sha256_expand edx, 4
+        add     bx, 8
         cmp     bx, sha256_w + 4 * SHA256_ROUNDS
         jne     .expand
+end_one_page
 
         push    si
         mov     eax, [si + 4 * 2]
@@ -122,16 +114,16 @@ sha256_compress:
         mov     edx, [si + 4 * 5]
         mov     esi, [si + 4 * 6]
         xor     bx, bx
+        jmp     .rounds
+
+begin_one_page 304
 .rounds:
-%assign offset 0
-%rep SHA256_UNROLL
-        sha256_round offset
-  %assign offset offset + 4
-%endrep
-        add     bx, offset
-%undef offset
+        sha256_round 0
+        sha256_round 4
+        add     bx, 8
         cmp     bx, 4 * SHA256_ROUNDS
         jne     .rounds
+end_one_page
 
         pop     bx
         add     eax, [bx]

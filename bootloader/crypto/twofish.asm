@@ -192,6 +192,7 @@ twofish_set_key:
         xor     si, CIPHER_BLOCK_BYTES / 2
 %endmacro
 
+begin_one_page 192
 ; See xts_layer.encrypt.
 twofish_encrypt:
         mov     ax, .block
@@ -215,7 +216,9 @@ twofish_encrypt:
         jne     .round
         mov     di, twofish_schedule.output_whitening
         jmp     twofish_unswap_and_whiten
+end_one_page
 
+begin_one_page 192
 ; See xts_layer.decrypt.
 twofish_decrypt:
         mov     ax, .block
@@ -238,7 +241,8 @@ twofish_decrypt:
         sub     di, 8
         jns     .round
         xor     di, di                  ; .input_whitening
-        ; falls through
+        jmp     twofish_unswap_and_whiten
+end_one_page
 
 ; in:  si = the block, bp + di = four subkeys
 ; clobbers: eax, ebx, ecx, edx

@@ -106,6 +106,7 @@ xts_pass:
         popad
         ret
 
+begin_one_page 96
 ; Xors each block with its tweak. Making the tweaks twice costs less than keeping them.
 ; in:  si, cx = blocks and how many
 ; clobbers: the high halves of eax, ebx, ecx, edx and ebp
@@ -134,6 +135,7 @@ xts_add_tweaks:
         jnz     .block
         popa
         ret
+end_one_page
 
 ; Runs a cipher's routine for one block over many. The routine gets si = the block and
 ; bp = the schedule, and may clobber every general register.

@@ -88,6 +88,7 @@ packet: dw      16
         dw      0xaa55
         times 1024 - ($ - $$) db 0 ; the code starts a page that nothing writes
 
+%define TEXT_PAGE_OFFSET ORIGIN
 crypto_start:
 %include "crypto/crypto.asm"
 crypto_end:
