@@ -6,6 +6,7 @@ import { requireTool } from "../src/host/tools.js";
 import { cached } from "./cache.js";
 import { type DebianTreeOptions, debianTarball, ROOT_UUID, SWAP_UUID } from "./debian-tree.js";
 import { createPartitioned, embedGrub, ext4Arguments, writeSwap } from "./disk-image.js";
+import { MARKERS, plantFileMarkers, plantSwapMarker } from "./markers.js";
 import { nodeArchive } from "./node-payload.js";
 
 const SECTORS_PER_MIB = 2048;
@@ -44,13 +45,15 @@ export async function debianGuest(options: DebianOptions = {}): Promise<string> 
     const ledger = join(folder, "owners");
     await mkdir(tree);
     for (const archive of archives) await runAsOwner(ledger, "tar", ["--numeric-owner", "-xpf", archive, "-C", tree]);
+    await plantFileMarkers(tree);
     await createPartitioned(image, root.startSector + root.sectors, table);
     await runAsOwner(ledger, "mke2fs", ext4Arguments(image, root, ROOT_UUID, tree));
     await writeSwap(image, swap, SWAP_UUID);
+    await plantSwapMarker(image, swap);
     const grub = join(tree, "boot/grub/i386-pc");
     await embedGrub(image, { bootImg: join(grub, "boot.img"), coreImg: join(grub, "core.img") });
     await rm(tree, { recursive: true });
   }
   const name = `debian${options.everyDriver ? "-full" : ""}${options.node ? "-node" : ""}`;
-  return join(await cached(name, [archives, table], build, options), "disk.img");
+  return join(await cached(name, [archives, table, MARKERS], build, options), "disk.img");
 }

@@ -6,6 +6,7 @@ import { requireTool } from "../src/host/tools.js";
 import type { Observer } from "../src/progress.js";
 import { cached, digestOf } from "./cache.js";
 import { createPartitioned, type Extent, embedGrub, ext4Arguments, writeAt, writeSwap } from "./disk-image.js";
+import { MARKERS, plantFileMarkers, plantSwapMarker } from "./markers.js";
 import { nodeArchive } from "./node-payload.js";
 import { smallGuestParts } from "./small-parts.js";
 
@@ -113,6 +114,7 @@ export async function smallGuest(options: SmallGuestOptions = {}): Promise<strin
     await layTree(initramfs, [part("base"), part("boot-modules"), join(files, "initramfs")], bootScripts);
     await layTree(tree, [part("base"), part("all-modules"), ...extras, join(files, "root")], bootScripts);
     if (archive !== undefined) await runTool("tar", ["-xf", archive, "-C", tree]);
+    await plantFileMarkers(tree);
     await installGrubFiles(tree, layout === "gpt" ? "gpt" : "msdos", kernelArguments);
     await cp(part("vmlinuz"), join(tree, "boot/vmlinuz"));
     await packInitramfs(initramfs, join(tree, "boot/initrd.img"));
@@ -120,6 +122,7 @@ export async function smallGuest(options: SmallGuestOptions = {}): Promise<strin
     await createPartitioned(image, geometry.sectors, geometry.table);
     await runTool("mke2fs", ext4Arguments(image, geometry.root, rootUuid, tree));
     await writeSwap(image, geometry.swap, "5a11c0de-0000-4000-8000-0000000000ff");
+    await plantSwapMarker(image, geometry.swap);
     const bootImg = join(GRUB_FOLDER, "boot.img");
     await embedGrub(image, { ...geometry, bootImg, coreImg: join(tree, "boot/grub/i386-pc/core.img") });
     if (layout === "sector63") await writeAt(image, 0, await readFile(part("mbr.bin")));
@@ -133,5 +136,5 @@ export async function smallGuest(options: SmallGuestOptions = {}): Promise<strin
     ...(bootScripts ? [bootScripts] : []),
   ];
   const name = ["small", layout, tools && "tools", node && "node", !unlocks && "locked-out"].filter(Boolean).join("-");
-  return join(await cached(name, [parts, archive, await digestOf(...inputs)], build, options), "disk.img");
+  return join(await cached(name, [parts, archive, MARKERS, await digestOf(...inputs)], build, options), "disk.img");
 }

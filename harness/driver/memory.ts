@@ -1,4 +1,7 @@
+import { constants, openSync } from "node:fs";
+import { Socket } from "node:net";
 import { TrackzeroError } from "../../src/errors.js";
+import { withFifo } from "./fifo.js";
 import type { Qmp } from "./qmp.js";
 
 export const TEXT_SCREEN_ADDRESS: number = 0xb8000;
@@ -19,6 +22,28 @@ export async function readMemory(qmp: Qmp, address: number, lengthBytes: number)
   return bytes.subarray(0, lengthBytes);
 }
 
+/** The physical addresses at which `needle` lies in the first `sizeBytes`. The dump passes through a pipe. */
+export function searchMemory(qmp: Qmp, sizeBytes: number, needle: Uint8Array): Promise<number[]> {
+  return withFifo(async (filename) => {
+    const pipe = new Socket({ fd: openSync(filename, constants.O_RDWR | constants.O_NONBLOCK), writable: false });
+    const saved = qmp.execute("pmemsave", { val: 0, size: sizeBytes, filename });
+    saved.catch((error: Error) => pipe.destroy(error));
+    const addresses: number[] = [];
+    let window = Buffer.alloc(0);
+    let readBytes = 0;
+    for await (const chunk of pipe as AsyncIterable<Buffer>) {
+      window = Buffer.concat([window.subarray(Math.max(0, window.length - needle.length + 1)), chunk]);
+      readBytes += chunk.length;
+      for (let at = window.indexOf(needle); at >= 0; at = window.indexOf(needle, at + 1)) {
+        addresses.push(readBytes - window.length + at);
+      }
+      if (readBytes >= sizeBytes) break;
+    }
+    await saved;
+    return addresses;
+  });
+}
+
 function glyph(code: number): string {
   if (code >= 0x80) return CODE_PAGE_437_UPPER_HALF.charAt(code - 0x80);
   return code < 0x20 || code === 0x7f ? " " : String.fromCharCode(code);
@@ -35,6 +60,5 @@ export function screenText(cells: Buffer): string {
 
 /** The text screen; empty in a graphics mode, where the adapter does not answer at this address. */
 export async function readScreen(qmp: Qmp): Promise<string> {
-  const cells = await readMemory(qmp, TEXT_SCREEN_ADDRESS, TEXT_SCREEN_BYTES);
-  return screenText(cells);
+  return screenText(await readMemory(qmp, TEXT_SCREEN_ADDRESS, TEXT_SCREEN_BYTES));
 }

@@ -42,6 +42,8 @@ export interface Vm {
   readMemory(address: number, lengthBytes: number): Promise<Buffer>;
   /** Saves all RAM, from physical address 0, for machines of up to 2 GiB. */
   dumpMemory(path: string): Promise<void>;
+  /** The addresses in that same RAM at which `needle` lies. No dump is written. */
+  searchMemory(needle: string | Uint8Array): Promise<number[]>;
 
   /** Has the guest restart, and returns when the BIOS starts again. */
   reboot(options?: WaitOptions): Promise<void>;

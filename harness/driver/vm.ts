@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { using } from "../../src/disk/block-device.js";
 import { MIB } from "../../src/sizes.js";
 import { chordFor, chordNamed, pressChord } from "./keyboard.js";
-import { readMemory, readScreen } from "./memory.js";
+import { readMemory, readScreen, searchMemory } from "./memory.js";
 import { DEFAULT_MEMORY_MIB, type VmOptions } from "./options.js";
 import { type QemuProcess, startQemu } from "./qemu-process.js";
 import { openSerialPort, type SerialPort } from "./serial-port.js";
@@ -22,6 +22,7 @@ elif command -v hibernate; then hibernate; else echo disk >/sys/power/state; fi`
 function drive(qemu: QemuProcess, options: VmOptions): Vm {
   const { qmp } = qemu;
   const passwords = new Set<string>();
+  const memoryBytes = (options.memoryMib ?? DEFAULT_MEMORY_MIB) * MIB;
   let lastScreen = "";
 
   const redact = (text: string): string =>
@@ -32,8 +33,8 @@ function drive(qemu: QemuProcess, options: VmOptions): Vm {
     return lastScreen;
   }
 
-  async function failure(summary: string): Promise<VmError> {
-    return new VmError(redact(summary), redact(await screen()), redact(serial.log()));
+  async function failure(summary: string, timedOut = false): Promise<VmError> {
+    return new VmError(redact(summary), redact(await screen()), redact(serial.log()), timedOut);
   }
 
   const waitUntil: WaitUntil = async (what, probe, { timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS } = {}) => {
@@ -44,7 +45,8 @@ function drive(qemu: QemuProcess, options: VmOptions): Vm {
       const found = await probe();
       if (found !== undefined && found !== false) return found;
       if (!wasRunning) throw await failure(`The machine went off while waiting for ${what}. ${qemu.stderr()}`.trim());
-      if (performance.now() > deadlineMs) throw await failure(`Waited ${timeoutMs / 1000} s in vain for ${what}.`);
+      if (performance.now() > deadlineMs)
+        throw await failure(`Waited ${timeoutMs / 1000} s in vain for ${what}.`, true);
       await sleep(pollMs);
     }
   };
@@ -113,9 +115,9 @@ function drive(qemu: QemuProcess, options: VmOptions): Vm {
       await outputOf(`Writing ${path}`, await shell.writeFile(path, contents, wait));
     },
     readMemory: (address, lengthBytes) => readMemory(qmp, address, lengthBytes),
+    searchMemory: (needle) => searchMemory(qmp, memoryBytes, Buffer.from(needle)),
     dumpMemory: async (path) => {
-      const size = (options.memoryMib ?? DEFAULT_MEMORY_MIB) * MIB;
-      await qmp.execute("pmemsave", { val: 0, size, filename: resolve(path) });
+      await qmp.execute("pmemsave", { val: 0, size: memoryBytes, filename: resolve(path) });
     },
     reboot: (wait) => restart(() => shell.start("reboot"), wait),
     reset: () => restart(() => qmp.execute("system_reset")),

@@ -26,12 +26,15 @@ export class VmError extends TrackzeroError {
   /** What went wrong, in one sentence. */
   readonly summary: string;
   readonly screen: string;
+  /** Whether a wait reached its deadline while the machine was still on. */
+  readonly timedOut: boolean;
 
-  constructor(summary: string, screen: string, serialLog: string) {
+  constructor(summary: string, screen: string, serialLog: string, timedOut = false) {
     const tail = serialLog.slice(-SERIAL_TAIL_CHARACTERS).trimEnd().split("\n").slice(-SERIAL_TAIL_LINES).join("\n");
     super(`${summary}\n${quoted("Screen", screen)}\n${quoted("Serial port", tail)}`);
     this.summary = summary;
     this.screen = screen;
+    this.timedOut = timedOut;
   }
 }
 
