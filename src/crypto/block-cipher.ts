@@ -3,6 +3,7 @@ import { createBlowfish } from "./blowfish.js";
 import { createCast5 } from "./cast5.js";
 import { BLOCK_CIPHERS, type BlockCipherName } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
+import { discard } from "./bytes.js";
 import type { Direction } from "./sector-cipher.js";
 
 /** A keyed cipher that transforms any number of whole blocks in place, each on its own (ECB). */
@@ -24,7 +25,11 @@ interface CipherExports extends KernelExports, Record<Direction, (bytes: number)
 function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
   const encryptor = createCipheriv(algorithm, key, null).setAutoPadding(false);
   const decryptor = createDecipheriv(algorithm, key, null).setAutoPadding(false);
-  const through = (context: Cipher | Decipher) => (blocks: Uint8Array) => blocks.set(context.update(blocks));
+  const through = (context: Cipher | Decipher) => (blocks: Uint8Array) => {
+    const output = context.update(blocks);
+    blocks.set(output);
+    discard(output);
+  };
   return {
     blockBytes,
     encrypt: through(encryptor),

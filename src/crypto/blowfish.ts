@@ -1,6 +1,6 @@
 // Blowfish (Schneier, 1993) as TrueCrypt uses it: the halves of a block are little-endian. The key schedule is standard.
 import type { BlockCipher } from "./block-cipher.js";
-import { dataView } from "./xor.js";
+import { dataView } from "./bytes.js";
 
 const SUBKEYS = 18;
 const STATE_WORDS = SUBKEYS + 4 * 256;

@@ -2,7 +2,7 @@
 import type { BlockCipher } from "./block-cipher.js";
 import { crc32 } from "./crc32.js";
 import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
-import { dataView, xorInto } from "./xor.js";
+import { dataView, xorInto } from "./bytes.js";
 
 const SEED_BYTES = 32;
 const WHITENING_BYTES = 8;

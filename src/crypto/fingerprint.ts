@@ -1,3 +1,4 @@
+import { copyBytes } from "./bytes.js";
 import { acquireKernel, type Constant, type Kernel, type KernelExports } from "./kernel.js";
 import { UNIT_BYTES } from "./sector-cipher.js";
 
@@ -22,7 +23,7 @@ export function fingerprintSectors(data: Uint8Array, target: Uint8Array): void {
   const output = kernel.view(kernel.exports.fingerprints, capacity / ratio);
   for (let at = 0; at < data.length; at += capacity) {
     const bytes = Math.min(capacity, data.length - at);
-    input.set(new Uint8Array(data.buffer, data.byteOffset + at, bytes));
+    copyBytes(input, new Uint8Array(data.buffer, data.byteOffset + at, bytes));
     kernel.exports.fold(bytes);
     target.set(bytes === capacity ? output : output.subarray(0, bytes / ratio), at / ratio);
   }

@@ -1,5 +1,6 @@
 // XTS (IEEE 1619) without ciphertext stealing. In a cascade each cipher makes a whole XTS pass of its own.
 import { type BlockCipher, createLayers } from "./block-cipher.js";
+import { copyBytes } from "./bytes.js";
 import { type CipherName, cipherRow, xtsKeyBytes } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
 import { checkKeyLength, type Direction, type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
@@ -33,7 +34,7 @@ export function createXts(name: CipherName, keyMaterial: Uint8Array): SectorCiph
       const units = Math.ceil(piece.length / UNIT_BYTES);
       const blocks = window.subarray(0, piece.length);
       const seeds = allSeeds.subarray(0, units * 16);
-      blocks.set(piece);
+      copyBytes(blocks, piece);
       for (const { cipher, tweakCipher } of order[direction]) {
         exports.numberUnits(firstUnit + at / UNIT_BYTES, units);
         tweakCipher.encrypt(seeds);
@@ -41,7 +42,7 @@ export function createXts(name: CipherName, keyMaterial: Uint8Array): SectorCiph
         cipher[direction](blocks);
         exports.unmask(blocks.length);
       }
-      piece.set(blocks);
+      copyBytes(piece, blocks);
     }
   }
 

@@ -7,30 +7,49 @@ function rotate<Word>(x: Word, narrowBits: i32, wideBits: i32): Word {
   return rotr<Word>(x, <Word>(sizeof<Word>() === 4 ? narrowBits : wideBits));
 }
 
-function smallSigma0<Word>(x: Word): Word {
-  return rotate<Word>(rotate<Word>(x, 11, 7) ^ x, 7, 1) ^ (x >> (sizeof<Word>() === 4 ? 3 : 7));
+function shift<Word>(x: v128, narrowBits: i32, wideBits: i32): v128 {
+  return v128.shr<Word>(x, sizeof<Word>() === 4 ? narrowBits : wideBits);
 }
 
-function smallSigma1<Word>(x: Word): Word {
-  return rotate<Word>(rotate<Word>(x, 2, 42) ^ x, 17, 19) ^ (x >> (sizeof<Word>() === 4 ? 10 : 6));
+function rotatePair<Word>(x: v128, narrowBits: i32, wideBits: i32): v128 {
+  const left = v128.shl<Word>(x, sizeof<Word>() === 4 ? 32 - narrowBits : 64 - wideBits);
+  return v128.xor(shift<Word>(x, narrowBits, wideBits), left);
 }
 
-/** Word `index` of a table of 64-bit constants, or its upper half. */
-function constant<Word>(table: usize, index: usize): Word {
-  return load<Word>(table + index * 8, 8 - sizeof<Word>());
+function smallSigma0<Word>(x: v128): v128 {
+  return v128.xor(v128.xor(rotatePair<Word>(x, 7, 1), rotatePair<Word>(x, 18, 8)), shift<Word>(x, 3, 7));
 }
 
-/** Writes word t + 16 of the message schedule. `at` is the offset of word t. */
+function smallSigma1<Word>(x: v128): v128 {
+  return v128.xor(v128.xor(rotatePair<Word>(x, 17, 19), rotatePair<Word>(x, 19, 61)), shift<Word>(x, 10, 6));
+}
+
+/** The constant and the message word of the first or second round of the pair at `at`, added. */
+function roundInput<Word>(at: usize, which: usize): Word {
+  if (which === 0) return load<Word>(at, ROUND_CONSTANTS + 8 - sizeof<Word>()) + load<Word>(at, scratch);
+  return load<Word>(at, ROUND_CONSTANTS + 16 - sizeof<Word>()) + load<Word>(at, scratch + 8);
+}
+
+// The message schedule gives each word eight bytes whatever its width, and is computed two words at a time in the
+// vector unit, which the rounds leave idle.
+function loadPair<Word>(block: usize, at: usize): v128 {
+  if (sizeof<Word>() === 8) return swapBytes<Word>(v128.load(block + at));
+  return swapBytes<Word>(v128.load32x2_u(block + at / 2));
+}
+
+/** Computes the pair of words that comes 16 words after the pair at `at`. */
 function extend<Word>(at: usize): void {
-  const first = load<Word>(at, scratch) + smallSigma0<Word>(load<Word>(at, scratch + sizeof<Word>()));
-  const second = smallSigma1<Word>(load<Word>(at, scratch + 14 * sizeof<Word>()));
-  store<Word>(at, first + load<Word>(at, scratch + 9 * sizeof<Word>()) + second, scratch + 16 * sizeof<Word>());
+  const w0 = v128.load(at, scratch);
+  const w1 = i64x2.shuffle(w0, v128.load(at, scratch + 2 * 8), 1, 2);
+  const w9 = i64x2.shuffle(v128.load(at, scratch + 8 * 8), v128.load(at, scratch + 10 * 8), 1, 2);
+  const w14 = v128.load(at, scratch + 14 * 8);
+  const sum = v128.add<Word>(v128.add<Word>(w0, w9), smallSigma0<Word>(w1));
+  v128.store(at, v128.add<Word>(sum, smallSigma1<Word>(w14)), scratch + 16 * 8);
 }
 
-/** T1 of round t, less h. The rotations of Sigma 1 are nested, which saves copies of e. */
-function t1<Word>(e: Word, f: Word, g: Word, t: usize): Word {
+/** T1, less h. The rotations of Sigma 1 are nested, which saves copies of e. */
+function t1<Word>(e: Word, f: Word, g: Word, input: Word): Word {
   const sigma = rotate<Word>(rotate<Word>(rotate<Word>(e, 14, 23) ^ e, 5, 4) ^ e, 6, 14);
-  const input = constant<Word>(ROUND_CONSTANTS, t) + load<Word>(t * sizeof<Word>(), scratch);
   return input + (g ^ (e & (f ^ g))) + sigma;
 }
 
@@ -45,9 +64,7 @@ function addTo<Word>(state: usize, index: usize, value: Word): void {
 
 export function compress<Word>(state: usize, block: usize): void {
   const rounds: usize = sizeof<Word>() === 4 ? 64 : 80;
-  for (let at: usize = 0; at < 16 * sizeof<Word>(); at += 16) {
-    v128.store(at, swapBytes<Word>(v128.load(block + at)), scratch);
-  }
+  for (let at: usize = 0; at < 16 * 8; at += 16) v128.store(at, loadPair<Word>(block, at), scratch);
   let a = load<Word>(state);
   let b = load<Word>(state, sizeof<Word>());
   let c = load<Word>(state, 2 * sizeof<Word>());
@@ -56,18 +73,21 @@ export function compress<Word>(state: usize, block: usize): void {
   let f = load<Word>(state, 5 * sizeof<Word>());
   let g = load<Word>(state, 6 * sizeof<Word>());
   let h = load<Word>(state, 7 * sizeof<Word>());
-  for (let t: usize = 0; t < rounds; t++) {
-    if (t < rounds - 16) extend<Word>(t * sizeof<Word>());
-    const first = h + t1<Word>(e, f, g, t);
-    const next = first + t2<Word>(a, b, c);
-    h = g;
-    g = f;
-    f = e;
-    e = d + first;
-    d = c;
-    c = b;
-    b = a;
-    a = next;
+  for (let at: usize = 0; at < rounds * 8; at += 16) {
+    if (at < (rounds - 16) * 8) extend<Word>(at);
+    const first = h + t1<Word>(e, f, g, roundInput<Word>(at, 0));
+    const e1 = d + first;
+    const a1 = first + t2<Word>(a, b, c);
+    const second = g + t1<Word>(e1, e, f, roundInput<Word>(at, 1));
+    h = f;
+    g = e;
+    f = e1;
+    e = c + second;
+    const a2 = second + t2<Word>(a1, a, b);
+    d = b;
+    c = a;
+    b = a1;
+    a = a2;
   }
   addTo<Word>(state, 0, a);
   addTo<Word>(state, 1, b);
@@ -80,7 +100,7 @@ export function compress<Word>(state: usize, block: usize): void {
 }
 
 export function startSha2<Word>(state: usize): void {
-  for (let i: usize = 0; i < 8; i++) store<Word>(state + i * sizeof<Word>(), constant<Word>(INITIAL, i));
+  for (let i: usize = 0; i < 8; i++) store<Word>(state + i * sizeof<Word>(), load<Word>(i * 8, INITIAL + 8 - sizeof<Word>()));
 }
 
 export function finishSha2<Word>(state: usize, tailBytes: usize, totalBytes: u32): void {
