@@ -1,4 +1,5 @@
 // Argon2id with one lane, no secret and no associated data (RFC 9106, section 3).
+import { freemem } from "node:os";
 import { blake2b } from "@noble/hashes/blake2.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
 
@@ -43,14 +44,19 @@ function longHashInto(output: Uint8Array, parts: readonly (Uint8Array | number)[
   }
 }
 
+/** Linux grants memory that it does not have, and kills the process that uses it. A container has its own limit. */
+function spareMemoryBytes(): number {
+  return Math.min(freemem(), (process.constrainedMemory() || Infinity) - process.memoryUsage.rss());
+}
+
 /** Fills `output` with the tag, unless `stopped` turns true first. */
 export function deriveArgon2id(job: Argon2Job, output: Uint8Array, stopped: () => boolean): void {
   const { password, salt, passes, memoryKib } = job;
   const blocks = memoryKib - (memoryKib % 4);
   const { exports, view, release } = acquireKernel<Argon2Exports>("argon2");
   try {
-    if (!exports.allocate(blocks)) {
-      throw new Error(`Argon2id needs ${Math.ceil(memoryKib / 1024)} MiB of memory, which the system refused`);
+    if (blocks * BLOCK_BYTES > spareMemoryBytes() || !exports.allocate(blocks)) {
+      throw new Error(`Argon2id needs ${Math.ceil(memoryKib / 1024)} MiB of free memory, and there is less`);
     }
     const block = (index: number): Uint8Array => view({ value: exports.lane.value + index * BLOCK_BYTES }, BLOCK_BYTES);
     const seed = block(2).subarray(0, 64);

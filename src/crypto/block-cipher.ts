@@ -1,9 +1,9 @@
 import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
 import { createBlowfish } from "./blowfish.js";
+import { discard } from "./bytes.js";
 import { createCast5 } from "./cast5.js";
 import { BLOCK_CIPHERS, type BlockCipherName } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
-import { discard } from "./bytes.js";
 import type { Direction } from "./sector-cipher.js";
 
 /** A keyed cipher that transforms any number of whole blocks in place, each on its own (ECB). */

@@ -1,7 +1,7 @@
 // CAST5 with a 128-bit key (RFC 2144).
 import type { BlockCipher } from "./block-cipher.js";
-import { CAST5_BOXES } from "./cast5-boxes.js";
 import { dataView } from "./bytes.js";
+import { CAST5_BOXES } from "./cast5-boxes.js";
 
 // The key schedule (section 2.4) works on the bytes x0 to xF and z0 to zF, which are 0 to 15 and 16 to 31 here.
 // A row of a stir is: the word written, the word it starts from, the bytes for S5 to S8, and the byte for a fifth box.

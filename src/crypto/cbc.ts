@@ -1,8 +1,8 @@
 // CBC as in TrueCrypt up to 4.0: each unit is a chain of its own, and is then XORed with an 8-byte whitening value.
 import type { BlockCipher } from "./block-cipher.js";
+import { dataView, xorInto } from "./bytes.js";
 import { crc32 } from "./crc32.js";
 import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
-import { dataView, xorInto } from "./bytes.js";
 
 const SEED_BYTES = 32;
 const WHITENING_BYTES = 8;

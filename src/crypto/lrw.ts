@@ -1,7 +1,7 @@
 // LRW as in TrueCrypt 4.1 to 4.3a: C = E(P xor T) xor T, where T is the tweak key times the block's index.
 import type { BlockCipher } from "./block-cipher.js";
-import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
 import { dataView, xorInto } from "./bytes.js";
+import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
 
 const INDEX_BITS = 64;
 const CHUNK_BYTES = 32 * UNIT_BYTES;

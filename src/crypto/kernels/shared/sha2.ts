@@ -100,7 +100,8 @@ export function compress<Word>(state: usize, block: usize): void {
 }
 
 export function startSha2<Word>(state: usize): void {
-  for (let i: usize = 0; i < 8; i++) store<Word>(state + i * sizeof<Word>(), load<Word>(i * 8, INITIAL + 8 - sizeof<Word>()));
+  for (let i: usize = 0; i < 8; i++)
+    store<Word>(state + i * sizeof<Word>(), load<Word>(i * 8, INITIAL + 8 - sizeof<Word>()));
 }
 
 export function finishSha2<Word>(state: usize, tailBytes: usize, totalBytes: u32): void {

@@ -1,0 +1,65 @@
+// Short measurements of this machine, on the code that volumes use. Each takes the best of several runs, because
+// other programs can only make a run slower.
+import { randomBytes } from "node:crypto";
+import { MIB } from "../sizes.js";
+import { type CipherName, xtsKeyBytes } from "./ciphers.js";
+import { FINGERPRINT_BYTES, fingerprintSectors } from "./fingerprint.js";
+import type { HashName } from "./hash.js";
+import { type Argon2Cost, argon2id, pbkdf2 } from "./kdf.js";
+import { UNIT_BYTES } from "./sector-cipher.js";
+import { createXts } from "./xts.js";
+
+/** Bytes a second, in memory, on one thread. */
+export interface CipherSpeed {
+  readonly encrypt: number;
+  readonly decrypt: number;
+  /** Encrypting, and taking the fingerprints for the journal. */
+  readonly convert: number;
+}
+
+const BUFFER_BYTES = MIB;
+const MIN_RUNS = 3;
+const MIN_TOTAL_MS = 50;
+const SAMPLE_ITERATIONS = 20_000;
+const SAMPLE_PASSES = 6;
+
+async function bestSeconds(run: () => unknown): Promise<number> {
+  const startMs = performance.now();
+  let bestMs = Infinity;
+  for (let runs = 0; runs < MIN_RUNS || performance.now() - startMs < MIN_TOTAL_MS; runs++) {
+    const beforeMs = performance.now();
+    await run();
+    bestMs = Math.min(bestMs, performance.now() - beforeMs);
+  }
+  return bestMs / 1000;
+}
+
+export async function measureCipher(name: CipherName): Promise<CipherSpeed> {
+  const cipher = createXts(name, randomBytes(xtsKeyBytes(name)));
+  const data = randomBytes(BUFFER_BYTES);
+  const fingerprints = Buffer.alloc((BUFFER_BYTES / UNIT_BYTES) * FINGERPRINT_BYTES);
+  const encrypt = await bestSeconds(() => cipher.encrypt(data, 0));
+  const decrypt = await bestSeconds(() => cipher.decrypt(data, 0));
+  const fingerprint = await bestSeconds(() => fingerprintSectors(data, fingerprints));
+  cipher.wipe();
+  return {
+    encrypt: BUFFER_BYTES / encrypt,
+    decrypt: BUFFER_BYTES / decrypt,
+    convert: BUFFER_BYTES / (encrypt + fingerprint),
+  };
+}
+
+/** The seconds that a 64-byte key takes on all cores, scaled up from a few iterations. */
+export async function measurePbkdf2(name: HashName, iterations: number): Promise<number> {
+  const [password, salt] = [randomBytes(20), randomBytes(64)];
+  const seconds = await bestSeconds(() => pbkdf2(name, password, salt, SAMPLE_ITERATIONS, 64));
+  return (seconds * iterations) / SAMPLE_ITERATIONS;
+}
+
+/** One run with all the memory, since a sample would fit the cache. Many passes are scaled up from a few. */
+export async function measureArgon2id({ passes, memoryKib }: Argon2Cost): Promise<number> {
+  const sample = { passes: Math.min(passes, SAMPLE_PASSES), memoryKib };
+  const startMs = performance.now();
+  await argon2id(randomBytes(20), randomBytes(64), sample, 192);
+  return ((performance.now() - startMs) / 1000) * (passes / sample.passes);
+}
