@@ -32,11 +32,11 @@ stage_modules() {
 
 # stage_tools FOLDER: an initramfs may have klibc's tools alone. It always has glibc, for udev.
 stage_tools() {
-	local partx libraries
-	partx=$(command -v partx) || return 1
-	libraries=$(ldd "$partx" | sed -n '/libc\.so\|libpthread\|libdl\|librt/d; s/.* => \(\/[^ ]*\).*/\1/p')
+	local tool libraries
+	libraries=$(ldd "$(command -v partx)" | sed -n '/libc\.so\|libpthread\|libdl\|librt/d; s/.* => \(\/[^ ]*\).*/\1/p')
 	# shellcheck disable=SC2086
-	mkdir -p "$1" && cp -L "$(command -v dd)" "$(command -v od)" "$(command -v rm)" "$partx" $libraries "$1"
+	mkdir -p "$1" && cp -L $libraries "$1" || return 1
+	for tool in dd od rm gzip partx; do cp -L "$(command -v "$tool")" "$1" || return 1; done
 }
 
 # build_archive VERSION FILE

@@ -6,7 +6,10 @@
 . "$HERE/layout.sh"
 
 INSTALLED=/usr/lib/trackzero/boot
-STATE=${TRACKZERO_STATE:-/run/trackzero/boot}
+# Tests give the scripts another root for their state and their log.
+RUN=${TRACKZERO_TEST_ROOT:-}/run
+LOG=${TRACKZERO_TEST_ROOT:-}/var/log/trackzero.log
+STATE=$RUN/trackzero/boot
 STATE_VERSION=1
 
 # Sector 0: four entries of 16 bytes, then the signature.
@@ -86,6 +89,19 @@ number_at() {
 # holds_at OFFSET HEX
 holds_at() {
 	hex_at "$1" $((${#2} / 2)) && [ "$REPLY" = "$2" ]
+}
+
+# print_bytes HEX...
+print_bytes() {
+	local byte text=
+	for byte; do text="$text\\0$((0x$byte >> 6))$((0x$byte >> 3 & 7))$((0x$byte & 7))"; done
+	printf %b "$text"
+}
+
+# has_crc WORDS: whether standard input has this little-endian CRC-32. gzip's output ends in it and the length.
+has_crc() {
+	case $(gzip | od -An -v -tx1 -w65536) in *"$1 "??" "??" "??" "??) return 0 ;; esac
+	return 1
 }
 
 # Sets $DRIVE_ID and the drive's geometry from the descriptor in $BYTES.

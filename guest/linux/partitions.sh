@@ -34,19 +34,25 @@ print_mbr_partition() {
 	printf '%d %s %s %s-%02x\n' "$1" "$2" "$ENTRY_SECTORS" "$3" "$1"
 }
 
-# list_logical_partitions PATH EXTENDED_START DISK_ID
+# list_logical_partitions PATH DISK_ID START SECTORS: those of one extended partition, counting on from $LOGICAL.
 list_logical_partitions() {
-	local record="$2" number=5 visited=' ' next index
-	while [ -n "$record" ] && [ "$number" -le "$MAX_PARTITIONS" ]; do
+	local record="$3" visited=' ' next index start
+	while [ -n "$record" ] && [ "$LOGICAL" -le "$MAX_PARTITIONS" ]; do
 		case $visited in *" $record "*) return 0 ;; esac
 		visited="$visited$record "
 		load_sector "$1" "$record" && holds_at "$MBR_SIGNATURE" 55aa || return 0
 		next=
-		for index in 0 1; do
+		for index in 0 1 2 3; do
 			mbr_entry "$index"
+			start=$((record + ENTRY_START))
 			case $ENTRY_KIND in
-			data) print_mbr_partition "$number" $((record + ENTRY_START)) "$3" && number=$((number + 1)) ;;
-			extended) next=$(($2 + ENTRY_START)) ;;
+			extended) next=${next:-$(($3 + ENTRY_START))} ;;
+			data)
+				# The last two entries often hold rubbish.
+				[ "$index" -lt 2 ] || [ $((start + ENTRY_SECTORS)) -le $(($3 + $4)) ] || continue
+				print_mbr_partition "$LOGICAL" "$start" "$2"
+				LOGICAL=$((LOGICAL + 1))
+				;;
 			esac
 		done
 		record=$next
@@ -55,16 +61,17 @@ list_logical_partitions() {
 
 # list_mbr_partitions PATH, with sector 0 in $BYTES. PATH shows the disk decrypted, and is read for logical ones alone.
 list_mbr_partitions() {
-	local disk_id index extended=
+	local disk_id index extent extents=
 	little_endian_at "$MBR_DISK_ID" 4 && disk_id=$REPLY
 	for index in 0 1 2 3; do
 		mbr_entry "$index"
 		case $ENTRY_KIND in
 		data) print_mbr_partition $((index + 1)) "$ENTRY_START" "$disk_id" ;;
-		extended) extended=${extended:-$ENTRY_START} ;;
+		extended) extents="$extents $ENTRY_START+$ENTRY_SECTORS" ;;
 		esac
 	done
-	list_logical_partitions "$1" "$extended" "$disk_id"
+	LOGICAL=5
+	for extent in $extents; do list_logical_partitions "$1" "$disk_id" "${extent%+*}" "${extent#*+}"; done
 }
 
 # The UTF-16 name of the entry in $BYTES, as udev spells it in a link.
@@ -107,16 +114,37 @@ print_gpt_partition() {
 	printf '%d %s %s %s %b\n' "$1" "$start" "$sectors" "$uuid" "$REPLY"
 }
 
+# load_gpt PATH HEADER_SECTOR: checks a header and its entries (UEFI 5.3.2), and says where those are.
+load_gpt() {
+	local header_bytes before after header_crc table_crc
+	load_sector "$1" "$2" && holds_at 0 "$GPT_SIGNATURE" && number_at 24 8 && [ "$REPLY" -eq "$2" ] || return 1
+	number_at 12 4 && header_bytes=$REPLY
+	number_at 72 8 && GPT_TABLE=$REPLY
+	number_at 80 4 && GPT_ENTRIES=$REPLY
+	number_at 84 4 && GPT_ENTRY_BYTES=$REPLY
+	[ $((header_bytes >= 92 && GPT_ENTRY_BYTES >= 128 && GPT_ENTRY_BYTES <= 4096 && GPT_ENTRIES <= 4096)) -eq 1 ] &&
+		words_at 20 $((header_bytes - 20)) && after=$REPLY || return 1
+	words_at 0 16 && before=$REPLY
+	words_at 16 4 && header_crc=$REPLY
+	words_at 88 4 && table_crc=$REPLY
+	# shellcheck disable=SC2086
+	print_bytes $before 00 00 00 00 $after | has_crc "$header_crc" &&
+		print_gpt_entries "$1" "$GPT_ENTRIES" | has_crc "$table_crc"
+}
+
+# print_gpt_entries PATH COUNT
+print_gpt_entries() {
+	read_sectors "$1" "$GPT_TABLE" $((($2 * GPT_ENTRY_BYTES + 511) / 512)) | dd bs="$GPT_ENTRY_BYTES" count="$2" iflag=fullblock 2>/dev/null
+}
+
 # list_gpt_partitions PATH HEADER_SECTOR
 list_gpt_partitions() {
-	local table entries entry_bytes number=0
-	load_sector "$1" "$2" && holds_at 0 "$GPT_SIGNATURE" || return 1
-	number_at 72 8 && table=$REPLY
-	number_at 80 4 && entries=$((REPLY < MAX_PARTITIONS ? REPLY : MAX_PARTITIONS))
-	number_at 84 4 && entry_bytes=$REPLY
-	[ "$entry_bytes" -ge 128 ] && [ "$entry_bytes" -le 4096 ] || return 1
-	read_sectors "$1" "$table" $(((entries * entry_bytes + 511) / 512)) | od -An -v -tx1 -w"$entry_bytes" |
-		while [ $((number += 1)) -le "$entries" ] && read -r BYTES; do
+	local number=0
+	load_gpt "$1" "$2" || return 1
+	print_gpt_entries "$1" $((GPT_ENTRIES < MAX_PARTITIONS ? GPT_ENTRIES : MAX_PARTITIONS)) |
+		od -An -v -tx1 -w"$GPT_ENTRY_BYTES" |
+		while read -r BYTES; do
+			number=$((number + 1))
 			case $BYTES in
 			"00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00"*) ;;
 			*) print_gpt_partition "$number" ;;

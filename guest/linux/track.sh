@@ -14,13 +14,6 @@ patch_file() {
 	dd of="$1" bs=1 seek="$2" conv=notrunc 2>/dev/null
 }
 
-# print_bytes HEX...
-print_bytes() {
-	local byte text=
-	for byte; do text="$text\\0$((0x$byte >> 6))$((0x$byte >> 3 & 7))$((0x$byte & 7))"; done
-	printf %b "$text"
-}
-
 # patch_sector PATH SECTOR OFFSET: overwrites part of one sector with standard input.
 patch_sector() {
 	read_sectors "$1" "$2" 1 >"$WORK/patched" && patch_file "$WORK/patched" "$3" &&
@@ -34,13 +27,13 @@ copy_boot_code() {
 
 # Sets $WORK to a folder in memory that goes when the script ends.
 make_work_folder() {
-	WORK=$(mktemp -d /run/trackzero.XXXXXX) || exit 1
+	WORK=$(mktemp -d "$RUN/trackzero.XXXXXX") || exit 1
 	trap 'rm -rf "$WORK"' EXIT
 }
 
-# Whether standard input ends in the CRC-32 of all before it. Such data has a fixed CRC, which gzip works out for us.
+# Whether standard input ends in the CRC-32 of all before it. All such data has the same CRC.
 has_right_crc() {
-	[ "$(gzip -1 | tail -c 8 | od -An -N4 -tx1)" = " 1c df 44 21" ]
+	has_crc " 1c df 44 21"
 }
 
 # is_our_boot_code FILE

@@ -29,7 +29,7 @@ trackzero_hook() {
 install() {
 	local script unlock=/usr/lib/trackzero/boot/unlock
 	for script in $(trackzero_load && echo "$BOOT_SCRIPTS"); do inst_simple "/usr/lib/trackzero/boot/$script"; done
-	inst_multiple dd od partx dmsetup ln rm mkdir mount umount sleep
+	inst_multiple dd od gzip partx dmsetup ln rm mkdir mount umount sleep
 	trackzero_hook pre-udev trackzero-capture.sh "$unlock capture || die 'trackzero could not take over the keys.'"
 	trackzero_hook initqueue/settled trackzero-map.sh "$unlock map || die 'trackzero could not map the encrypted drive.'"
 	trackzero_hook initqueue/finished trackzero-mapped.sh '[ ! -e /run/trackzero/boot/pending ]'
