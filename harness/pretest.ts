@@ -1,11 +1,13 @@
 import type { Observer } from "../src/progress.js";
 import type { Bus, VmOptions } from "./driver/options.js";
 import { withVm } from "./driver/vm.js";
-import { unlock } from "./prompt.js";
+import { unlock, waitForPrompt } from "./prompt.js";
 import { askingForProof, expectProof } from "./proof.js";
 
-const DEFAULT_TIMEOUT_MS = 600_000;
+const RESCUE_BANNER = "trackzero rescue disk";
 
+/** Of each wait on a system that we did not build. */
+export const STRANGER_TIMEOUT_MS: number = 600_000;
 /** Enough for any distribution's initramfs. */
 export const STRANGER_MEMORY_MIB: number = 1024;
 /** Distributions' kernels for real hardware and for clouds both have this driver. */
@@ -29,17 +31,19 @@ export async function pretest(
   disk: { readonly path: string; readonly format: string },
   options: PretestOptions,
 ): Promise<void> {
-  const { cdrom, usb, signal, bus = STRANGER_BUS, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const { cdrom, usb, signal, bus = STRANGER_BUS, timeoutMs = STRANGER_TIMEOUT_MS } = options;
   const machine: VmOptions = {
     disks: [{ path: disk.path, format: disk.format, bus, throwaway: true, ignoreLocks: true }],
-    // Were the disk in the list too, its own loader would cover for a rescue disk that does not boot.
-    bootOrder: [cdrom === undefined ? (usb === undefined ? "disk0" : "usb") : "cdrom"],
     memoryMib: STRANGER_MEMORY_MIB,
     // Unknown boot code may reset the machine at once. Pausing then keeps the evidence in memory.
-    extraArguments: ["-boot", "strict=on", "-action", "reboot=shutdown,shutdown=pause"],
+    extraArguments: ["-action", "reboot=shutdown,shutdown=pause"],
     ...{ cdrom, usb, signal, timeoutMs },
   };
   await withVm(askingForProof(machine), async (vm) => {
+    // The BIOS passes over a rescue disk that does not boot, and the drive's own loader would cover for it.
+    if ((cdrom ?? usb) !== undefined && !(await waitForPrompt(vm)).includes(RESCUE_BANNER)) {
+      throw await vm.failure("The machine did not start from the rescue disk.");
+    }
     await unlock(vm, options.password);
     if (options.proof === "loader") return;
     options.onProgress?.({ label: "The password unlocks the drive. Waiting for the system to start" });

@@ -3,7 +3,7 @@ import type { Vm } from "./driver/vm-interface.js";
 import type { WaitOptions } from "./driver/waiting.js";
 
 /** The prompt, empty and on the last line: the loader drops keys that come before it. */
-const EMPTY_PROMPT = /Enter password:(?:\n\n[\s\S]*)?$/;
+const EMPTY_PROMPT = /Enter password:(?: +\[Caps Lock is on\])?$/;
 const WRONG_PASSWORD = /Wrong password\./g;
 const NO_SYSTEM = /No bootable device|grub rescue>/;
 /** The BIOS's count of conventional memory, in KiB. The loader's reserved memory starts where it ends. */
@@ -21,7 +21,7 @@ export async function readReservedMemory(vm: Vm): Promise<Buffer> {
 }
 
 /** The loader writes the hand-off block as its last act before it starts the original boot code. */
-async function hasHandedOff(vm: Vm): Promise<boolean> {
+export async function hasHandedOff(vm: Vm): Promise<boolean> {
   const address = (await reservedMemoryAddress(vm)) + HANDOFF_OFFSET + HANDOFF.magic;
   return (await vm.readMemory(address, HANDOFF_MAGIC.length)).toString("latin1") === HANDOFF_MAGIC;
 }

@@ -1,7 +1,6 @@
-import { readFile } from "node:fs/promises";
-import { join } from "node:path";
 import { errorMessage } from "../src/errors.js";
 import type { Observer } from "../src/progress.js";
+import { takeScreenshot } from "./driver/screenshot.js";
 import type { Vm } from "./driver/vm-interface.js";
 import { NotChecked } from "./scenario.js";
 
@@ -39,7 +38,7 @@ export function statusAfter(error: unknown): Status {
   return error instanceof NotChecked ? "not-checked" : "failed";
 }
 
-export function createRecorder(folder: string, observer: Observer): Recorder {
+export function createRecorder(observer: Observer): Recorder {
   const steps: StepResult[] = [];
   const machines: Vm[] = [];
   let last: Snapshot | undefined;
@@ -50,16 +49,13 @@ export function createRecorder(folder: string, observer: Observer): Recorder {
   async function snapshot(): Promise<Snapshot | undefined> {
     const vm = machines.at(-1);
     if (!vm?.isRunning()) return undefined;
-    const path = join(folder, "screen.png");
     const screen = await vm.screen();
     // A password that is on the screen cannot be taken out of a picture.
     if (redact(screen) !== screen) return { screen: redact(screen) };
-    try {
-      await vm.screenshot(path);
-    } catch {
-      return undefined; // The guest switched itself off meanwhile.
-    }
-    last = { screen, screenshot: await readFile(path, "base64") };
+    // The guest may switch itself off meanwhile.
+    const picture = await takeScreenshot(vm.qmp).catch(() => undefined);
+    if (!picture) return undefined;
+    last = { screen, screenshot: picture.toString("base64") };
     return last;
   }
 

@@ -22,7 +22,7 @@ export interface ScenarioResult extends Partial<Snapshot> {
 export function runScenario(scenario: Scenario, subject: Subject, observer: Observer = {}): Promise<ScenarioResult> {
   return withScratchFolder(async (folder) => {
     const startMs = performance.now();
-    const recorder = createRecorder(folder, observer);
+    const recorder = createRecorder(observer);
     let outcome: Pick<ScenarioResult, "status" | "message" | keyof Snapshot> = { status: "passed" };
     try {
       if (scenario.decrypts && !subject.mayDecrypt) throw new NotChecked(NEEDS_PLAINTEXT);

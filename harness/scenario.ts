@@ -86,6 +86,8 @@ export interface Scenario {
   readonly title: string;
   /** It decrypts a disk, which on an encrypted image of a user's needs consent. */
   readonly decrypts?: boolean;
+  /** If it fails, the scenarios after it could only fail too, and are left unchecked. */
+  readonly essential?: boolean;
   run(stage: Stage): Promise<void>;
 }
 

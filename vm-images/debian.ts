@@ -10,11 +10,13 @@ import { MARKERS, plantFileMarkers, plantSwapMarker } from "./markers.js";
 import { nodeArchive } from "./node-payload.js";
 
 const SECTORS_PER_MIB = 2048;
-const SWAP_MIB = 256;
 
 export interface DebianOptions extends DebianTreeOptions {
   /** Installs this machine's Node and this build of trackzero. */
   readonly node?: boolean;
+  /** The system takes about 300 MiB, and Node another 120. */
+  readonly rootMib?: number;
+  readonly swapMib?: number;
 }
 
 /** Runs a tool that must see and set the owners of files. Without root, fakeroot keeps them in the file `ledger`. */
@@ -33,9 +35,9 @@ export function runAsOwner(ledger: string, tool: string, args: readonly string[]
  */
 export async function debianGuest(options: DebianOptions = {}): Promise<string> {
   const archives = [await debianTarball(options), ...(options.node ? [await nodeArchive(options)] : [])];
-  const rootMib = options.everyDriver ? 1536 : 768;
+  const { rootMib = options.everyDriver ? 1536 : 768, swapMib = 256 } = options;
   // Swap lies first, so that it is ciphertext already when a half-converted guest hibernates.
-  const swap = { startSector: SECTORS_PER_MIB, sectors: SWAP_MIB * SECTORS_PER_MIB };
+  const swap = { startSector: SECTORS_PER_MIB, sectors: swapMib * SECTORS_PER_MIB };
   const root = { startSector: swap.startSector + swap.sectors, sectors: (rootMib - 1) * SECTORS_PER_MIB };
   const table = `label: dos\nlabel-id: 0x7a0c1d52\n${root.startSector},${root.sectors},83,*\n${swap.startSector},${swap.sectors},82\n`;
 

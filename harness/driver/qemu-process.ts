@@ -1,4 +1,6 @@
 import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { connect } from "node:net";
 import type { Duplex } from "node:stream";
 import { errorMessage, TrackzeroError } from "../../src/errors.js";
 import { tiedToThisProcess } from "../../src/host/tools.js";
@@ -8,7 +10,8 @@ import { connectQmp, type Qmp } from "./qmp.js";
 const KEPT_STDERR_CHARACTERS = 2000;
 
 export interface QemuProcess {
-  readonly pid: number;
+  /** Unknown for a QEMU that somebody else started. */
+  readonly pid?: number;
   readonly qmp: Qmp;
   readonly serialSockets: readonly Duplex[];
   /** False once the process is gone and all its output has been read. */
@@ -56,5 +59,25 @@ export async function startQemu(options: VmOptions): Promise<QemuProcess> {
     options.signal?.throwIfAborted();
     throw new TrackzeroError(`QEMU did not start: ${stderr.trim() || errorMessage(error)}`);
   }
-  return { pid: child.pid ?? 0, qmp, serialSockets, isRunning: () => running, stderr: () => stderr.trim(), kill };
+  return { pid: child.pid, qmp, serialSockets, isRunning: () => running, stderr: () => stderr.trim(), kill };
+}
+
+/** Joins a QEMU that listens on Unix sockets. Killing it is asking it to quit. */
+export async function joinQemu(qmpSocket: string, serialSocket: string): Promise<QemuProcess> {
+  const [monitor, serial] = [connect({ path: qmpSocket }), connect({ path: serialSocket })];
+  try {
+    await Promise.all([once(monitor, "connect"), once(serial, "connect")]);
+  } catch (error) {
+    for (const socket of [monitor, serial]) socket.destroy();
+    throw new TrackzeroError(`No QEMU answers at ${qmpSocket} and ${serialSocket}: ${errorMessage(error)}`);
+  }
+  const qmp = connectQmp(monitor);
+  const ended = new Promise((resolve) => monitor.on("close", resolve));
+  async function kill(): Promise<void> {
+    // QEMU may be gone before it has answered.
+    await qmp.execute("quit").catch(() => monitor.destroy());
+    await ended;
+    serial.destroy();
+  }
+  return { qmp, serialSockets: [serial], isRunning: () => !monitor.destroyed, stderr: () => "", kill };
 }

@@ -35,6 +35,8 @@ export function connectQmp(socket: Duplex): Qmp {
     }
     if (message.event !== undefined) events.set(message.event, (events.get(message.event) ?? 0) + 1);
     else if (message.id !== undefined) pending.get(message.id)?.(message);
+    // A command that QEMU could not parse is answered without its id. Replies come in order.
+    else if (message.error) [...pending.values()][0]?.(message);
   }
 
   function failPending(): void {

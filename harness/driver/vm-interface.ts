@@ -5,7 +5,8 @@ import type { Pattern, VmError, WaitOptions, WaitUntil } from "./waiting.js";
 
 /** A running virtual machine. Every wait has a deadline, and fails at once if the machine goes off. */
 export interface Vm {
-  readonly pid: number;
+  /** QEMU's process id; unknown after `attachVm`. */
+  readonly pid: number | undefined;
   readonly qmp: Qmp;
   /** COM1, which carries the shell. */
   readonly serial: SerialPort;

@@ -1,3 +1,4 @@
+import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { using } from "../../src/disk/block-device.js";
@@ -5,7 +6,8 @@ import { MIB } from "../../src/sizes.js";
 import { chordFor, chordNamed, pressChord } from "./keyboard.js";
 import { readMemory, readScreen, searchMemory } from "./memory.js";
 import { DEFAULT_MEMORY_MIB, type VmOptions } from "./options.js";
-import { type QemuProcess, startQemu } from "./qemu-process.js";
+import { joinQemu, type QemuProcess, startQemu } from "./qemu-process.js";
+import { takeScreenshot } from "./screenshot.js";
 import { openSerialPort, type SerialPort } from "./serial-port.js";
 import { openShell, type ShellResult } from "./shell.js";
 import type { Vm } from "./vm-interface.js";
@@ -99,7 +101,7 @@ function drive(qemu: QemuProcess, options: VmOptions): Vm {
         async () => findPattern(await screen(), pattern)?.input,
         wait,
       ),
-    screenshot: async (path) => void (await qmp.execute("screendump", { filename: resolve(path), format: "png" })),
+    screenshot: async (path) => writeFile(path, await takeScreenshot(qmp)),
     press: async (...keys) => pressAll(keys.map(chordNamed)),
     type,
     typeLine: (text) => type(`${text}\n`),
@@ -133,6 +135,16 @@ function drive(qemu: QemuProcess, options: VmOptions): Vm {
 /** Switches a machine on. The caller must `close` it. */
 export async function startVm(options: VmOptions): Promise<Vm> {
   return drive(await startQemu(options), options);
+}
+
+export interface AttachOptions extends Pick<VmOptions, "timeoutMs" | "memoryMib"> {
+  readonly qmpSocket: string;
+  readonly serialSocket: string;
+}
+
+/** Drives a QEMU that somebody else started, through the Unix sockets of its monitor and its first serial port. */
+export async function attachVm(options: AttachOptions): Promise<Vm> {
+  return drive(await joinQemu(options.qmpSocket, options.serialSocket), options);
 }
 
 /** Runs `work` on a new machine, whose power is cut afterwards. */

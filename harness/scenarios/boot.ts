@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { readSectors } from "../../src/disk/block-device.js";
-import { decodeDescriptor } from "../../src/system/descriptor.js";
-import { BOOT, HANDOFF_BYTES, HANDOFF_OFFSET, KEY_DATA_SECTOR } from "../../src/system/layout.js";
+import { findDescriptor } from "../../src/system/drive.js";
+import { HANDOFF_BYTES, HANDOFF_OFFSET, KEY_DATA_SECTOR } from "../../src/system/layout.js";
 import { readReservedMemory, waitForPrompt } from "../prompt.js";
 import type { Scenario, Stage, TestDisk } from "../scenario.js";
 import { expectNoPlaintext, statusOf } from "./status.js";
@@ -13,8 +13,7 @@ const KEYBOARD_BUFFER = { address: 0x41e, sizeBytes: 32 };
 
 function keyDataCopiesAgree(s: Stage, disk: TestDisk): Promise<boolean> {
   return s.withDevice(disk, async (device) => {
-    const loaderSector = (await readSectors(device, 0)).readUInt32LE(BOOT.loaderSectors);
-    const descriptor = decodeDescriptor(await readSectors(device, loaderSector));
+    const descriptor = await findDescriptor(device);
     assert.ok(descriptor, "The loader's descriptor is damaged.");
     return (await readSectors(device, KEY_DATA_SECTOR)).equals(await readSectors(device, descriptor.keyCopySector));
   });
@@ -24,6 +23,7 @@ export const bootScenarios: readonly Scenario[] = [
   {
     name: "password",
     title: "A wrong password is refused, and the right one starts the system",
+    essential: true,
     async run(s) {
       const disk = await s.disk("encrypted");
       const vm = await s.boot(disk);
@@ -78,9 +78,10 @@ export const bootScenarios: readonly Scenario[] = [
         assert.ok(addresses.length === 0, `The password is in RAM, at 0x${addresses[0]?.toString(16)}.`);
       });
       await s.step("Read the hand-off block", async () => {
-        if (!s.subject.givesProof) s.notChecked("Wiping the hand-off block is up to the operating system.");
         const block = (await readReservedMemory(vm)).subarray(HANDOFF_OFFSET, HANDOFF_OFFSET + HANDOFF_BYTES);
-        assert.ok(!block.some(Boolean), "The hand-off block, which holds the master key, is not wiped.");
+        if (!block.some(Boolean)) return;
+        if (!s.subject.givesProof) s.notChecked("With --os none, wiping the hand-off block is up to the system.");
+        assert.fail("The hand-off block, which holds the master key, is not wiped.");
       });
     },
   },

@@ -1,3 +1,9 @@
 import type { CommandRow } from "../command-row.js";
 
-export const rows: readonly CommandRow[] = [];
+export const rows: readonly CommandRow[] = [
+  {
+    name: "verify",
+    summary: "boot, damage and repair a throwaway copy of an image in QEMU, and report what holds",
+    example: "verify disk.qcow2 --password-file password.txt --report report",
+  },
+];
