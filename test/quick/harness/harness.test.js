@@ -36,7 +36,7 @@ test("a guest's text stays text in the page and in the XML", (t) => {
   const report = { ...totals, subject: hostile, scenarios: [result, { ...result, status: "not-checked" }] };
   for (const output of [htmlReport(report), junitReport(report)]) {
     t.true(output.includes("&quot;&gt;&lt;script&gt;"));
-    t.notRegex(output, /<script|]]>|[^\P{Cc}\n]|\p{Cs}/u);
+    t.notRegex(output, /<script|\]\]>|[^\P{Cc}\n]|\p{Cs}/u);
   }
   t.regex(junitReport(report), /<skipped /);
 });

@@ -32,7 +32,7 @@ test.serial("keys, commands, files, memory and pictures all reach a guest on an 
   const bytes = randomBytes(20_000);
   await vm.writeFile("/root/it's here", bytes);
   await t.throwsAsync(vm.writeFile("/no/folder", bytes), { instanceOf: VmError });
-  t.is(await vm.shell("sha256sum </root/it*"), `${createHash("sha256").update(bytes).digest("hex")}  -`);
+  t.is(await vm.shell("cat /root/it* | sha256sum"), `${createHash("sha256").update(bytes).digest("hex")}  -`);
 
   const [address] = await vm.searchMemory(bytes.subarray(0, 64));
   t.deepEqual(await vm.readMemory(address, 64), bytes.subarray(0, 64));
