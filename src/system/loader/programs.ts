@@ -45,7 +45,7 @@ export function assemble(program: Program): Promise<Buffer> {
     const [constants, output] = [join(folder, "layout.inc"), join(folder, "program.bin")];
     await writeFile(constants, nasmConstants([layout, recordLayout, ...(program.layouts ?? [])]));
     const defines = Object.entries(program.defines).map(([name, value]) => `-D${name}=${value}`);
-    const options = ["-f", "bin", "-Werror", "-I", "bootloader/", "-P", constants, "-o", output];
+    const options = ["-f", "bin", "-Werror", "-I", "bootloader/", "-I", "./", "-P", constants, "-o", output];
     await runTool("nasm", [...options, ...defines, program.source], { cwd: packagePath() });
     return readFile(output);
   });

@@ -1,0 +1,172 @@
+; The boot code: starts the first copy of the loader whose CRC-32 is right.
+; With -DRESCUE it loads the rescue disk's payload instead, in sectors of MEDIUM_SECTOR_BYTES.
+;
+; The loader is entered with dl = the BIOS drive and dh = how many copies were passed over.
+
+%include "memory.asm"
+
+%ifdef RESCUE
+  %define MAGIC RESCUE_BOOT_MAGIC
+  %define FAILURE `This rescue disk is damaged. Use another copy.\r\n`
+  IMAGE_BYTES equ PAYLOAD_BYTES
+%else
+  %define MAGIC BOOT_MAGIC
+  %define FAILURE `The boot loader is damaged. Start from the rescue disk.\r\n`
+  %define MEDIUM_SECTOR_BYTES SECTOR_BYTES
+  IMAGE_BYTES equ LOADER_BYTES
+%endif
+
+CRC_RESIDUE     equ 0xdebb20e3          ; the register after any data followed by its own CRC
+READ_TRIES      equ 3
+
+        bits    16
+        cpu     386
+        org     BOOT_ADDRESS
+
+        jmp     short start
+        times   BOOT.magic - ($ - $$) db 0
+        db      MAGIC
+; A BIOS that takes the medium for a floppy patches a FAT parameter block into these bytes, so they hold no code.
+failure_text:
+        db      FAILURE, 0
+
+start:
+        cli
+        xor     ax, ax
+        mov     ds, ax
+        mov     ss, ax
+        mov     sp, BOOT_ADDRESS & ~0xfff
+        sti
+        cld
+.drive:
+        mov     si, copies
+        mov     dh, 0
+.copy:
+        lodsd
+        test    eax, eax
+        jz      .next_copy
+        call    load_image
+        jnz     .next_copy
+        jmp     LOAD_ADDRESS >> 4:DESCRIPTOR_BYTES
+.next_copy:
+        inc     dh
+        cmp     si, copies_end
+        jb      .copy
+        ; Some BIOSes pass a floppy's number after booting from the first hard disk.
+        test    dl, dl
+        mov     dl, FIRST_DISK
+        jns     .drive
+
+        mov     si, failure_text
+.print:
+        lodsb
+        test    al, al
+        jz      .next_device
+        mov     ah, VIDEO_TELETYPE
+        mov     bx, VIDEO_PAGE_0_GREY
+        int     0x10
+        jmp     .print
+.next_device:
+        int     0x18
+.halt:
+        hlt
+        jmp     .halt
+
+; Reads one copy to LOAD_ADDRESS.
+; in:  eax = its first sector, dl = drive
+; out: ZF set if it is intact
+; clobbers: eax, bx, cx, di, ebp, es
+load_image:
+        mov     bx, LOAD_ADDRESS >> 4
+        or      ebp, -1
+.sector:
+        mov     es, bx
+        mov     cx, READ_TRIES
+.try:
+        call    read_sector
+        jnc     .read
+        loop    .try
+        inc     cx
+        ret
+.read:
+        xor     di, di
+.byte:
+        movzx   ecx, byte [es:di]
+        xor     ebp, ecx
+        mov     cl, 8
+.bit:
+        shr     ebp, 1
+        jnc     .shifted
+        xor     ebp, CRC_POLYNOMIAL
+.shifted:
+        loop    .bit
+        inc     di
+        cmp     di, MEDIUM_SECTOR_BYTES
+        jb      .byte
+        inc     eax
+        add     bx, MEDIUM_SECTOR_BYTES >> 4
+        cmp     bx, (LOAD_ADDRESS + IMAGE_BYTES) >> 4
+        jb      .sector
+        cmp     ebp, CRC_RESIDUE
+        ret
+
+; Reads by sector number, or by cylinder, head and sector if the BIOS will not.
+; in:  eax = sector, dl = drive, es:0 = buffer
+; out: CF set on failure
+read_sector:
+        pushad
+        push    dword 0
+        push    eax
+        push    es
+        push    0
+        push    1
+        push    packet_size
+        mov     si, sp
+        mov     ah, DISK_READ | EXTENDED
+        stc                             ; a BIOS without the function may return the flags untouched
+        int     0x13
+        popa                            ; drops the packet and keeps CF
+        popad
+%if MEDIUM_SECTOR_BYTES == SECTOR_BYTES
+        jnc     .done
+        pushad
+        push    dx
+        push    eax
+        push    es
+        mov     ah, DISK_GEOMETRY
+        int     0x13
+        pop     es
+        pop     eax
+        pop     si
+        jc      .restore
+        movzx   ebx, dh
+        inc     bx
+        and     ecx, CHS_SECTOR_MASK
+        stc
+        jz      .restore
+        xor     edx, edx
+        div     ecx
+        mov     cx, dx
+        inc     cx
+        xor     dx, dx
+        div     ebx
+        mov     ch, al
+        shl     ah, 6
+        or      cl, ah
+        mov     ax, si
+        mov     dh, dl
+        mov     dl, al
+        xor     bx, bx
+        mov     ax, DISK_READ << 8 | 1
+        int     0x13
+.restore:
+        popad
+%endif
+.done:
+        ret
+
+        times   BOOT.loaderSectors - ($ - $$) db 0
+copies:
+        times   BOOT.crc - ($ - $$) db 0
+copies_end:
+        times   BOOT_CODE_BYTES - ($ - $$) db 0

@@ -1,0 +1,160 @@
+; All that the installed loader and the rescue disk share: entry, restart, and the modules.
+;
+; The including program supplies
+;   main                   entered with zeroed data and an empty stack; it never returns
+;   replace_saved_sector   called when the drive's copy of the original sector 0 is damaged
+;   LOADER_IMAGE_ADDRESS   where an intact loader image lies, to be written to the drive
+;
+; Unless its contract says otherwise, a routine runs with CS=DS=ES=SS and FS=0, keeps every general
+; register that is not an output, and clobbers the arithmetic flags. The hooks do not rely on FS.
+
+%include "memory.asm"
+
+        bits    16
+
+section .bss nobits start=DATA_OFFSET
+data_start:
+
+; What outlives a restart. None of it is secret.
+absolute KEPT_OFFSET
+boot_drive:             resb 1
+copies_passed_over:     resb 1
+serial_port:            resw 1          ; 0 for none
+interrupt_mask:         resb 1
+reserved_address:       resd 1
+bios_int13:             resd 1
+
+handoff                 equ HANDOFF_OFFSET
+
+; Prints its text. In backquotes, \n starts a new line.
+%macro say 1+
+        call    print_inline
+        db      %1, 0
+%endmacro
+
+; Asks a question. CF is set if the answer is no.
+%macro ask 1+
+        call    discard_keys
+        say     %1
+        call    read_answer
+%endmacro
+
+; Gives a reason and returns to the first screen. Only for use before the first write.
+%macro refuse 1+
+        say     %1
+        jmp     refused
+%endmacro
+
+; Fails the assembly if the program has outgrown its place.
+%macro end_program 1
+section .text
+  %if $ - $$ > %1
+    %assign excess $ - $$ - (%1)
+    %error the code is excess bytes too long
+  %endif
+section .bss
+  %if $ - data_start > BOUNCE_OFFSET - DATA_OFFSET
+    %error the data does not fit below BOUNCE_OFFSET
+  %endif
+%endmacro
+
+section .text
+descriptor:
+        times   DESCRIPTOR_BYTES db 0
+
+; Moves to the top of conventional memory. The memory is claimed only when the system starts, so
+; leaving for another boot device has nothing to undo.
+; in: dl = BIOS drive, dh = loader copies that the boot sector passed over
+start:
+        cld
+        int     0x12
+        and     al, ~3                  ; KiB, down to a whole page
+        sub     ax, RESERVED_BYTES >> 10
+        cmp     ax, LOW_MEMORY_END >> 10
+        jge     .enough
+        int     0x18
+.enough:
+        shl     ax, 6
+        mov     es, ax
+        push    cs
+        pop     ds
+        xor     si, si
+        xor     di, di
+        mov     cx, DATA_OFFSET
+        rep movsb
+        push    es
+        push    .moved
+        retf
+.moved:
+        mov     ds, ax
+        mov     [boot_drive], dx
+        movzx   eax, ax
+        shl     eax, 4
+        mov     [reserved_address], eax
+        push    0
+        pop     fs
+        mov     eax, [fs:INT13_VECTOR]
+        mov     [bios_int13], eax
+        call    open_console
+
+; Forgets every secret and shows the first screen.
+restart:
+        push    cs
+        pop     ss
+        mov     esp, STACK_TOP
+        call    wipe_data
+        call    crypto_init
+        call    clear_screen
+        jmp     main
+
+refused:
+        say     `\nNothing was written.`
+; Ends an action, however it went. Keys are wiped before the wait, since a reset does not clear memory.
+conclude:
+        mov     sp, STACK_TOP
+        call    wipe_data
+        call    discard_keys
+        say     `\n\nPress a key to continue.`
+        call    read_key
+        jmp     restart
+
+next_boot_device:
+        mov     sp, STACK_TOP
+        call    wipe_data
+        call    new_line
+        call    close_console
+        int     0x18
+halt:
+        hlt
+        jmp     halt
+
+wipe_data:
+        mov     di, handoff
+        mov     cx, HANDOFF_BYTES
+        call    zero_bytes
+        mov     di, data_start
+        mov     cx, STACK_BOTTOM - DATA_OFFSET
+        call    zero_bytes
+; Zeroes the stack below the caller's part. Like wipe_data, it clobbers al, cx and di.
+wipe_stack:
+        mov     di, STACK_BOTTOM
+        mov     cx, sp
+        sub     cx, di
+        xor     al, al
+        rep stosb
+        ret
+
+%include "bytes.asm"
+%include "console.asm"
+%include "prompt.asm"
+%include "disk.asm"
+%include "key-data.asm"
+%include "journal.asm"
+%include "zone.asm"
+%include "recovery.asm"
+%include "view.asm"
+%include "hooks.asm"
+%include "start-system.asm"
+%include "hibernation.asm"
+%include "decrypt.asm"
+%include "crypto/crypto.asm"

@@ -1,0 +1,225 @@
+; The two repairs that rewrite the first track. Both keep today's partition table, write in the order
+; that docs/on-disk-format.md gives, and can be run again after a power cut.
+
+section .text
+
+restore_boot_loader:
+        cmp     byte [drive], 0
+        jne     .found
+        call    unlock_drive
+.found:
+        call    refuse_if_removed
+        ask     "Restore the boot loader?"
+        jc      restart
+        call    restore_saved_track
+        call    restore_partition_table
+        mov     eax, [descriptor + DESCRIPTOR.loaderSectors + 8]
+        test    eax, eax
+        jz      .boot_code
+        call    store_loader
+.boot_code:
+        mov     si, sector_zero
+        mov     di, sector
+        call    copy_sector
+        mov     si, unit
+        mov     edi, LOAD_ADDRESS + PAYLOAD.bootCode
+        call    copy_in
+        mov     di, sector
+        mov     cx, BOOT_CODE_BYTES
+        call    copy_bytes
+        xor     eax, eax
+        call    store_sector
+        mov     eax, [descriptor + DESCRIPTOR.loaderSectors]
+        call    store_loader
+        call    second_copy_is_borrowed
+        jz      .key_data
+        mov     eax, [descriptor + DESCRIPTOR.loaderSectors + 4]
+        call    store_loader
+.key_data:
+        call    refill_key_data
+        say     "The boot loader is restored. If it refuses the password, restore key data too."
+        jmp     conclude
+
+; out: ZF set if the second loader copy's sectors hold fingerprints that recovery may need
+; clobbers: bx
+second_copy_is_borrowed:
+        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.compact
+        jne     .done
+        xor     bx, bx
+        call    .head
+        jz      .done
+        mov     bl, 4
+.head:
+        call    load_head
+        jne     .done
+        cmp     dword [sector + HEAD.zoneSectors], 1
+        sbb     bx, bx
+.done:
+        ret
+
+; Fills sector 62 from the key data's copy if it plainly holds none. With no password, that is all one can tell.
+; clobbers: eax, bl, ecx, edx, si
+refill_key_data:
+        mov     eax, KEY_DATA_SECTOR
+        call    load_sector
+        call    looks_plain
+        jnz     .done
+        mov     bl, SOURCE_COPY
+        call    locate_key_data
+        call    read_note
+        mov     ecx, eax
+        mov     eax, edx
+        call    load_sector
+        call    looks_plain
+        jz      .done
+        mov     bl, SOURCE_TRACK
+        call    locate_key_data
+        xchg    eax, edx
+        call    store_sector
+        xchg    eax, edx
+        call    write_note
+.done:
+        ret
+
+; The drive's saved track follows updates of the boot manager, so ours replaces it only if it is damaged.
+; clobbers: eax, cx, edi
+restore_saved_track:
+        call    load_saved_sector
+        je      .done
+        movzx   cx, byte [descriptor + DESCRIPTOR.savedTrackSectors]
+        mov     edi, ORIGINAL_TRACK_ADDRESS
+        call    store_backwards
+.done:
+        ret
+
+; Writes the first sector last, since it is what marks the whole as present.
+; in: eax = first sector, cx = count, edi = linear address
+store_backwards:
+        pushad
+        dec     cx
+        movzx   ecx, cx
+        add     eax, ecx
+        shl     ecx, SECTOR_SHIFT
+        add     edi, ecx
+        mov     cx, 1
+        call    store_sectors
+        popad
+        loop    store_backwards
+        ret
+
+; out: ZF set if the drive should have a GPT and has none
+; clobbers: eax
+lacks_gpt:
+        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.gpt
+        jne     .done
+        mov     eax, GPT_HEADER_SECTOR
+        call    load_sector
+        cmp     dword [sector], "EFI "
+        sete    al
+        test    al, al
+.done:
+        ret
+
+; Puts the saved partition table on a drive that has none.
+; out: sector_zero
+; clobbers: eax, cx, si, edi
+restore_partition_table:
+        call    load_sector_zero
+        call    lacks_gpt
+        jnz     .mbr
+        mov     eax, GPT_HEADER_SECTOR
+        mov     cx, 1 + GPT_TABLE_SECTORS
+        mov     edi, ORIGINAL_TRACK_ADDRESS + GPT_HEADER_SECTOR * SECTOR_BYTES
+        call    store_backwards
+.mbr:
+        call    load_partition_table
+        je      .done
+        mov     si, sector_zero + BOOT_CODE_BYTES
+        mov     di, sector + BOOT_CODE_BYTES
+        mov     cx, SECTOR_BYTES - BOOT_CODE_BYTES
+        call    copy_bytes
+        xor     eax, eax
+        call    store_sector
+.done:
+        ret
+
+restore_original_loader:
+        call    read_scrap_note
+        jnz     .confirm
+        call    unlock_drive
+        call    require_journal
+        call    encrypted_sectors
+        jnz     .encrypted
+        cmp     [record + HEAD.zoneSectors], eax
+        je      .decrypted
+.encrypted:
+        refuse  "The drive is still encrypted, wholly or in part. Decrypt it first: option 1."
+.decrypted:
+        call    refuse_if_hibernated
+.confirm:
+        ask     "Remove the password prompt and the key data?"
+        jc      restart
+        call    read_scrap_note
+        jnz     .wipe
+        call    restore_saved_track
+        call    restore_partition_table
+        call    put_track_back
+        mov     eax, [descriptor + DESCRIPTOR.noteCopySector]
+        mov     si, sector + NOTE.scrap
+        mov     ecx, 1
+        call    write_note
+.wipe:
+        call    wipe_service_area
+        say     "The original system loader is restored. Remove this disk and restart."
+        jmp     conclude
+
+; in: sector_zero
+; clobbers: eax, ebx, si, di
+put_track_back:
+        movzx   ebx, byte [descriptor + DESCRIPTOR.savedTrackSectors]
+.sector:
+        dec     bx
+        jz      .sector_zero
+        mov     eax, [descriptor + DESCRIPTOR.savedTrackSector]
+        add     eax, ebx
+        call    load_sector
+        jnc     .store
+        mov     si, sector              ; unreadable, so this disk's older copy is the best there is
+        imul    edi, ebx, SECTOR_BYTES
+        add     edi, ORIGINAL_TRACK_ADDRESS
+        call    copy_in
+.store:
+        mov     eax, ebx
+        call    store_sector
+        jmp     .sector
+.sector_zero:
+        mov     si, sector_zero
+        mov     di, sector
+        call    copy_sector
+        xor     eax, eax
+        jmp     store_sector
+
+; Goes downwards, so that the journal heads, by which a second attempt finds the drive, outlast the keys.
+; clobbers: eax, ebx
+wipe_service_area:
+        call    clear_sector
+        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.gpt
+        jne     .area
+        mov     eax, KEY_DATA_SECTOR
+        call    store_sector
+        mov     al, NOTE_SECTOR
+        call    store_sector
+.area:
+        mov     eax, [descriptor + DESCRIPTOR.serviceStartSector]
+        add     eax, [descriptor + DESCRIPTOR.serviceSectors]
+        mov     ebx, [descriptor + DESCRIPTOR.noteCopySector]
+.sector:
+        dec     eax
+        cmp     eax, ebx
+        je      .next
+        call    store_sector
+.next:
+        cmp     eax, [descriptor + DESCRIPTOR.serviceStartSector]
+        jne     .sector
+        mov     eax, ebx
+        jmp     store_sector
