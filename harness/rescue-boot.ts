@@ -1,0 +1,54 @@
+import type { Observer } from "../src/progress.js";
+import { withVm } from "./driver/vm.js";
+import type { Vm } from "./driver/vm-interface.js";
+import { STRANGER_BUS, STRANGER_TIMEOUT_MS } from "./pretest.js";
+import { unlock, waitForPrompt } from "./prompt.js";
+import { chooseRepair, enterPassword } from "./repair-menu.js";
+
+const MEMORY_MIB = 64;
+
+export interface RescueBoot {
+  readonly iso: string;
+  readonly disk: { readonly path: string; readonly format: string };
+  /** Without one, the disk must only start and find its drive. */
+  readonly password?: string | Uint8Array | undefined;
+}
+
+/** At the first prompt the drive's key data could cover for the disk's. Restore key data tries the disk's first. */
+async function openOwnKeyData(vm: Vm, password: string | Uint8Array): Promise<void> {
+  await chooseRepair(vm, "key-data");
+  await enterPassword(vm, password);
+  const screen = await vm.waitForScreen(/Wrong password\.|opens this disk's key data/);
+  if (screen.includes("Wrong password.")) throw await vm.failure("The password does not open the rescue disk.");
+}
+
+/**
+ * Boots a rescue disk, and throws a VmError unless the password opens its key data. If the drive is set up already,
+ * the disk must also unlock that. The drive is only read, whoever has locked it.
+ */
+export async function testBootRescue({ iso, disk, password }: RescueBoot, observer: Observer = {}): Promise<void> {
+  const machine = {
+    disks: [{ path: disk.path, format: disk.format, bus: STRANGER_BUS, throwaway: true, ignoreLocks: true }],
+    cdrom: iso,
+    bootOrder: ["cdrom"] as const,
+    memoryMib: MEMORY_MIB,
+    // Unknown boot code may reset the machine at once. Pausing then keeps the evidence in memory.
+    extraArguments: ["-action", "reboot=shutdown,shutdown=pause"],
+    timeoutMs: STRANGER_TIMEOUT_MS,
+    signal: observer.signal,
+  };
+  await withVm(machine, async (vm) => {
+    const screen = await waitForPrompt(vm);
+    if (!screen.includes("trackzero rescue disk")) throw await vm.failure("The rescue disk did not start.");
+    const foundDrive = screen.includes("Its drive is");
+    if (password === undefined) {
+      if (!foundDrive) throw await vm.failure("The rescue disk did not find its drive.");
+      return;
+    }
+    await openOwnKeyData(vm, password);
+    if (!foundDrive) return;
+    await vm.waitForScreen(/(\(y\/n\)|continue\.)$/);
+    await vm.press("esc");
+    await unlock(vm, password);
+  });
+}
