@@ -1,3 +1,4 @@
+import { pbkdf2 as opensslPbkdf2 } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { Argon2Cost } from "./argon2.js";
 import { DIGEST_BYTES, derivePbkdf2Block, type HashName, type Pbkdf2Block } from "./hash.js";
@@ -16,6 +17,9 @@ export interface Pbkdf2Stream {
 
 /** TrueCrypt's counts take a few milliseconds, which is less than starting a thread. */
 const MAX_INLINE_ITERATIONS = 2000;
+/** Over all blocks: about a fifth of a second, which is as long as an abort may keep the process from ending. */
+const MAX_OPENSSL_ITERATIONS = 500_000;
+const OPENSSL_HASHES: readonly HashName[] = ["sha512", "sha256"];
 const MAX_UINT32 = 2 ** 32 - 1;
 const MAX_ARGON2_KIB = 2 * 1024 * 1024;
 
@@ -30,6 +34,24 @@ async function deriveBlock(job: Pbkdf2Block, signal: AbortSignal): Promise<Buffe
   const output = Buffer.alloc(DIGEST_BYTES[job.hash]);
   derivePbkdf2Block(job, output, () => false);
   return output;
+}
+
+/**
+ * The first `count` blocks from OpenSSL, which is no faster than our kernels but needs no thread to be started. That is
+ * a fifth of the wait for a default volume or drive. It cannot be stopped, so its result is dropped after an abort.
+ */
+function deriveFirstBlocks(job: Omit<Pbkdf2Block, "index">, count: number, signal: AbortSignal): Promise<Buffer>[] {
+  const size = DIGEST_BYTES[job.hash];
+  const all = new Promise<Buffer>((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    signal.addEventListener("abort", abort);
+    opensslPbkdf2(job.password, job.salt, job.iterations, count * size, job.hash, (error, key) => {
+      signal.removeEventListener("abort", abort);
+      if (error) reject(error);
+      else resolve(signal.aborted ? key.fill(0) : key);
+    });
+  });
+  return Array.from({ length: count }, async (_, i) => (await all).subarray(i * size, (i + 1) * size));
 }
 
 export function pbkdf2Stream(
@@ -51,6 +73,10 @@ export function pbkdf2Stream(
       checkRange("The length of a key", lengthBytes, 0, 65536);
       ended.throwIfAborted();
       const count = Math.ceil(lengthBytes / DIGEST_BYTES[prf]);
+      const brief = iterations > MAX_INLINE_ITERATIONS && iterations * count <= MAX_OPENSSL_ITERATIONS;
+      if (blocks.length === 0 && count > 0 && brief && OPENSSL_HASHES.includes(prf)) {
+        blocks.push(...deriveFirstBlocks(job, count, ended));
+      }
       while (blocks.length < count) blocks.push(deriveBlock({ ...job, index: blocks.length + 1 }, ended));
       const ready = await Promise.all(blocks.slice(0, count));
       ended.throwIfAborted();

@@ -4,7 +4,7 @@ import { type BlockCipherName, CIPHERS } from "./ciphers.js";
 import { crc32 } from "./crc32.js";
 import { fingerprintSectors } from "./fingerprint.js";
 import { type HashName, hash } from "./hash.js";
-import { argon2id, pbkdf2 } from "./kdf.js";
+import { argon2id, pbkdf2Stream } from "./kdf.js";
 import {
   ARGON2_VECTOR,
   BLOCK_VECTORS,
@@ -68,12 +68,20 @@ function* cipherChecks(): Generator<Check> {
   }
 }
 
+/** At once and in two steps, because a stream's first blocks may come from OpenSSL and later ones never do. */
+async function checkPbkdf2(name: HashName, expectedHex: string): Promise<void> {
+  for (const firstBytes of [80, 1]) {
+    const stream = pbkdf2Stream(name, Buffer.from("password"), Buffer.from("salt"), 4096);
+    await stream.first(firstBytes);
+    expect((await stream.first(80)).subarray(64), expectedHex);
+  }
+}
+
 function* kdfChecks(): Generator<Check> {
   for (const [key, vector] of Object.entries(HASH_VECTORS)) {
     const name = key as HashName;
-    const derive = (): Promise<Buffer> => pbkdf2(name, Buffer.from("password"), Buffer.from("salt"), 4096, 80);
     yield [name, vector.source, () => expect(hash(name, Buffer.from(vector.message)), vector.digest)];
-    yield [`pbkdf2 with ${name}`, RECORDED, async () => expect((await derive()).subarray(64), vector.pbkdf2)];
+    yield [`pbkdf2 with ${name}`, RECORDED, () => checkPbkdf2(name, vector.pbkdf2)];
   }
   const { source, password, salt, cost, tag } = ARGON2_VECTOR;
   const derive = (): Promise<Buffer> => argon2id(Buffer.from(password), Buffer.from(salt), cost, tag.length / 2);

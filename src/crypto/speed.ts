@@ -1,5 +1,4 @@
-// Short measurements of this machine, on the code that volumes use. Each takes the best of several runs, because
-// other programs can only make a run slower.
+// Short measurements of this machine, on the code that volumes use.
 import { randomBytes } from "node:crypto";
 import { MIB } from "../sizes.js";
 import { type CipherName, xtsKeyBytes } from "./ciphers.js";
@@ -20,18 +19,23 @@ export interface CipherSpeed {
 const BUFFER_BYTES = MIB;
 const MIN_RUNS = 3;
 const MIN_TOTAL_MS = 50;
-const SAMPLE_ITERATIONS = 20_000;
-const SAMPLE_PASSES = 6;
+const MAX_SAMPLE_ITERATIONS = 700_000;
+const MAX_SAMPLE_PASSES = 6;
 
-async function bestSeconds(run: () => unknown): Promise<number> {
+async function secondsOf(run: () => unknown): Promise<number> {
   const startMs = performance.now();
-  let bestMs = Infinity;
+  await run();
+  return (performance.now() - startMs) / 1000;
+}
+
+/** The best of several runs, because other programs can only make a run slower. */
+async function bestSeconds(run: () => void): Promise<number> {
+  const startMs = performance.now();
+  let best = Infinity;
   for (let runs = 0; runs < MIN_RUNS || performance.now() - startMs < MIN_TOTAL_MS; runs++) {
-    const beforeMs = performance.now();
-    await run();
-    bestMs = Math.min(bestMs, performance.now() - beforeMs);
+    best = Math.min(best, await secondsOf(run));
   }
-  return bestMs / 1000;
+  return best;
 }
 
 export async function measureCipher(name: CipherName): Promise<CipherSpeed> {
@@ -49,17 +53,13 @@ export async function measureCipher(name: CipherName): Promise<CipherSpeed> {
   };
 }
 
-/** The seconds that a 64-byte key takes on all cores, scaled up from a few iterations. */
+/** The seconds that a 64-byte key takes on all cores. Counts above the defaults are scaled up from a shorter run. */
 export async function measurePbkdf2(name: HashName, iterations: number): Promise<number> {
-  const [password, salt] = [randomBytes(20), randomBytes(64)];
-  const seconds = await bestSeconds(() => pbkdf2(name, password, salt, SAMPLE_ITERATIONS, 64));
-  return (seconds * iterations) / SAMPLE_ITERATIONS;
+  const sample = Math.min(iterations, MAX_SAMPLE_ITERATIONS);
+  return (await secondsOf(() => pbkdf2(name, randomBytes(20), randomBytes(64), sample, 64))) * (iterations / sample);
 }
 
-/** One run with all the memory, since a sample would fit the cache. Many passes are scaled up from a few. */
 export async function measureArgon2id({ passes, memoryKib }: Argon2Cost): Promise<number> {
-  const sample = { passes: Math.min(passes, SAMPLE_PASSES), memoryKib };
-  const startMs = performance.now();
-  await argon2id(randomBytes(20), randomBytes(64), sample, 192);
-  return ((performance.now() - startMs) / 1000) * (passes / sample.passes);
+  const sample = { passes: Math.min(passes, MAX_SAMPLE_PASSES), memoryKib };
+  return (await secondsOf(() => argon2id(randomBytes(20), randomBytes(64), sample, 192))) * (passes / sample.passes);
 }

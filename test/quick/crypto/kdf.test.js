@@ -76,6 +76,18 @@ test("a stream hands out longer and longer prefixes, as copies, from its own cop
   await t.throwsAsync(stream.first(64), { any: true, name: "AbortError" });
 });
 
+test("blocks from OpenSSL and from a thread join up, and an abort does not wait for OpenSSL", async (t) => {
+  for (const name of ["sha256", "sha512"]) {
+    const stream = pbkdf2Stream(name, password, salt, 3000);
+    const expected = pbkdf2Sync(password, salt, 3000, 192, name);
+    t.deepEqual(await Promise.all([stream.first(64), stream.first(192)]), [expected.subarray(0, 64), expected]);
+    const dropped = pbkdf2Stream(name, password, salt, 3000);
+    const pending = dropped.first(64);
+    dropped.wipe();
+    await t.throwsAsync(pending, { any: true, name: "AbortError" });
+  }
+});
+
 test("an abort rejects running and waiting work with its reason, and frees the threads", async (t) => {
   const controller = new AbortController();
   const reason = new Error("enough");
@@ -87,15 +99,15 @@ test("an abort rejects running and waiting work with its reason, and frees the t
   setTimeout(() => controller.abort(reason), 100);
   await Promise.all(jobs.map((job) => t.throwsAsync(job, { is: reason })));
   await t.throwsAsync(pbkdf2("sha1", password, salt, 1, 20, controller.signal), { is: reason });
-  t.deepEqual(await pbkdf2("sha512", password, salt, 2500, 64), pbkdf2Sync(password, salt, 2500, 64, "sha512"));
+  t.deepEqual(await pbkdf2("sha1", password, salt, 2500, 64), pbkdf2Sync(password, salt, 2500, 64, "sha1"));
 });
 
 test("a process stays for pending work, and ends once the rest is given up", async (t) => {
   const script = `
     import { pbkdf2, pbkdf2Stream } from ${JSON.stringify(import.meta.resolve("../../../dist/src/crypto/kdf.js"))};
     const bytes = new Uint8Array(8);
-    await pbkdf2("sha256", bytes, bytes, 5000, 32);
-    await pbkdf2("sha256", bytes, bytes, 5000, 32);
+    await pbkdf2("blake2s", bytes, bytes, 5000, 32);
+    await pbkdf2("blake2s", bytes, bytes, 5000, 32);
     const stream = pbkdf2Stream("streebog", bytes, bytes, ${FOR_HOURS});
     setTimeout(() => stream.wipe(), 50);
     await stream.first(192).catch((error) => console.log(error.name));`;
