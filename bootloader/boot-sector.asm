@@ -85,6 +85,10 @@ load_image:
 .try:
         call    read_sector
         jnc     .read
+        pusha
+        mov     ah, DISK_RESET
+        int     0x13
+        popa
         loop    .try
         inc     cx
         ret

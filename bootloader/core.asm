@@ -103,6 +103,8 @@ restart:
         pop     ss
         mov     esp, STACK_TOP
         call    wipe_data
+        mov     eax, [descriptor + DESCRIPTOR.savedTrackSector]
+        mov     [saved_track_sector], eax
         call    crypto_init
         call    clear_screen
         jmp     main
@@ -155,6 +157,6 @@ wipe_stack:
 %include "view.asm"
 %include "hooks.asm"
 %include "start-system.asm"
-%include "hibernation.asm"
+%include "guards.asm"
 %include "decrypt.asm"
 %include "crypto/crypto.asm"

@@ -22,7 +22,8 @@ require_journal:
 ; in: an unlocked drive
 decrypt_drive:
         call    require_journal
-        call    refuse_if_hibernated
+        call    refuse_if_area_is_taken
+        call    check_partitions
         say     `Decrypting removes all protection from the data. It can be stopped and resumed.\n`
         ask     "Decrypt the drive?"
         jc      restart
@@ -35,6 +36,7 @@ decrypt_drive:
 .recover:
         call    recover
         mov     byte [record + HEAD.direction], DIRECTION.decrypt
+        call    commit_clean_record     ; outdates any head that an earlier, torn commit left
         say     `Press Esc to stop.\n`
 .zone:
         say     `\rStill encrypted: `

@@ -3,7 +3,6 @@
 DISK_TRIES              equ 3
 STATUS_INVALID          equ 0x01
 STATUS_WRITE_PROTECTED  equ 0x03
-STATUS_NOT_FOUND        equ 0x04
 STATUS_UNDEFINED        equ 0xbb
 
 ; The buffer of load_sector and store_sector. It is a whole page, so a disk with larger sectors cannot overrun it.
@@ -127,11 +126,11 @@ disk_transfer:
         mov     bx, di
         jmp     bios_disk
 .unreachable:
-        mov     byte [disk_status], STATUS_NOT_FOUND
+        mov     byte [disk_status], STATUS_INVALID
         stc
         ret
 
-; These are disk_transfer with a bounded number of tries.
+; These are disk_transfer with a bounded number of tries, and a reset between them.
 ; in:  edx:eax = first sector, cx = count, edi = linear address
 ; out: CF set on failure
 disk_read:
@@ -154,7 +153,15 @@ disk_flush:
         call    disk_transfer
         jnc     .done
         dec     si
-        jnz     .try
+        jz      .done
+        cmp     byte [disk_status], STATUS_INVALID
+        stc
+        je      .done
+        pusha
+        mov     ah, DISK_RESET
+        call    bios_disk
+        popa
+        jmp     .try
 .done:
         popa
         ret

@@ -1,5 +1,6 @@
 ; The INT 13h and INT 15h handlers that stay behind for the boot manager and the kernel's real-mode code.
 
+MAX_PACKET_SECTORS      equ 128         ; one more than the specification's, as some callers send
 FLAT_ADDRESSES          equ 0x08        ; in cx from DISK_EXTENSIONS: 64-bit buffer addresses, which we do not serve
 MEMORY_MAP              equ 0xe820
 MEMORY_MAP_SIGNATURE    equ "PAMS"
@@ -140,6 +141,9 @@ serve_disk_call:
         dec     byte [is_in_bios]
         popad
         mov     ah, [disk_status]
+        push    0
+        pop     es
+        mov     [es:BDA_DISK_STATUS], ah
         pop     es
         pop     ds
         lss     esp, [cs:caller_stack]
@@ -157,8 +161,10 @@ serve_packet:
         cmp     byte [es:si + packet.bytes], packet_size
         jb      .report
         mov     eax, [es:si + packet.offset]
-        cmp     eax, -1                 ; stands for a 64-bit address
+        cmp     eax, -1                 ; stands for a 64-bit address, as does a count of 255
         je      .report
+        cmp     word [es:si + packet.count], MAX_PACKET_SECTORS
+        ja      .report
         call    linear_address
         mov     cx, [es:si + packet.count]
         mov     eax, [es:si + packet.sector]
@@ -170,8 +176,11 @@ serve_packet:
         call    view_transfer
         pop     si
         pop     es
+        cmp     byte [disk_status], 0   ; a read may have landed on its own packet
+        je      .done
 .report:
         mov     [es:si + packet.count], cx
+.done:
         ret
 
 ; Formatting and transfers with error-correction bytes would bypass the cipher, and fail as invalid.

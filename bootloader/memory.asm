@@ -37,6 +37,7 @@ BDA_MEMORY_KIB          equ 0x413
 BDA_SHIFT_FLAGS         equ 0x417
 BDA_KEY_HEAD            equ 0x41a
 BDA_KEY_TAIL            equ 0x41c
+BDA_DISK_STATUS         equ 0x474
 BDA_DISK_COUNT          equ 0x475
 BDA_KEYS_START          equ 0x480
 BDA_KEYS_END            equ 0x482
@@ -44,7 +45,8 @@ BDA_SEGMENT             equ 0x40
 
 FIRST_DISK              equ 0x80
 
-; INT 13h functions. Setting EXTENDED in one of the first three gives its form with a 64-bit sector number.
+; INT 13h functions. Setting EXTENDED in a read, write or verify gives its form with a 64-bit sector number.
+DISK_RESET              equ 0x00
 DISK_READ               equ 0x02
 DISK_WRITE              equ 0x03
 DISK_VERIFY             equ 0x04

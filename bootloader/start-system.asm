@@ -56,7 +56,7 @@ start_system:
         call    wipe_data
         jmp     halt
 
-; clobbers: eax, cx, si, di
+; clobbers: al, bx, cx, si, di
 fill_handoff:
         mov     al, [record + HEAD.direction]
         mov     [handoff + HANDOFF.direction], al

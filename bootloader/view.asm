@@ -8,6 +8,7 @@ sector_zero             equ handoff + HANDOFF.sectorZero
 section .bss
 alignb 4
 region_ends:            resq REGIONS
+saved_track_sector:     resd 1          ; the descriptor's, unless the rescue disk knows better
 sectors_left:           resw 1
 piece_limit:            resw 1
 
@@ -85,7 +86,7 @@ load_sector_zero:
 ; out: `sector` = the saved sector 0; ZF set if it looks whole
 ; clobbers: eax
 load_saved_sector:
-        mov     eax, [descriptor + DESCRIPTOR.savedTrackSector]
+        mov     eax, [saved_track_sector]
 load_signed_sector:
         call    load_sector
         cmp     word [sector + MBR_SIGNATURE_AT], MBR_SIGNATURE
@@ -184,7 +185,7 @@ transfer_our_own:
 
 transfer_saved_track:
         push    eax
-        add     eax, [descriptor + DESCRIPTOR.savedTrackSector]
+        add     eax, [saved_track_sector]
         call    disk_transfer
         pop     eax
         ret

@@ -1,7 +1,6 @@
 ; Finding the rescue disk's drive by what it holds.
 
 PROBED_SECTORS          equ 256         ; reaches the superblock of every common file system
-MIN_PLAINTEXT_ZEROS     equ 32          ; a sector of ciphertext has 2 zero bytes on average
 
 section .text
 
@@ -61,6 +60,13 @@ key_fits:
         pushad
         mov     si, opened + keys.header + HEADER_START
         call    read_header_field
+        call    key_fits_from
+        popad
+        ret
+
+; The same for the sectors from edx:eax on.
+key_fits_from:
+        pushad
         mov     si, sector
         mov     cx, PROBED_SECTORS
 .sector:
@@ -80,14 +86,7 @@ key_fits:
 ; out: ZF set if `sector` is neither ciphertext nor key data
 looks_plain:
         pusha
-        xor     bx, bx
-        mov     si, sector
-        mov     cx, SECTOR_BYTES
-.byte:
-        lodsb
-        cmp     al, 1
-        adc     bx, 0
-        loop    .byte
+        call    count_zeros
         cmp     bx, MIN_PLAINTEXT_ZEROS
         sbb     ax, ax
         popa
@@ -100,10 +99,9 @@ read_scrap_note:
         mov     si, sector + NOTE.scrap
         jmp     read_note
 
+; Returns only if the drive is still set up as this disk knows it.
 ; clobbers: eax, si
-refuse_if_removed:
+require_installed:
         call    read_scrap_note
-        jnz     .removed
-        ret
-.removed:
+        jz      refuse_if_area_is_taken
         refuse  "The drive is not encrypted and starts by itself. Option 4 clears what is left."

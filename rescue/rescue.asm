@@ -29,13 +29,25 @@ main:
         jmp     repair_options
 .unlocked:
         call    require_drive
-        call    refuse_if_removed
+        call    require_installed
+        call    holds_new_grub
+        jnz     .track_chosen
+        and     dword [saved_track_sector], 0
+.track_chosen:
         call    lacks_gpt
         jnz     .start
         ask     "The system cannot start without its GPT, which is destroyed. Restore it?"
         jc      restart
         call    restore_partition_table
 .start:
+        cmp     byte [has_journal], 0
+        jne     .go
+        cmp     byte [opened + keys.source], SOURCE_RESCUE_DISK
+        jne     .go
+        call    doubts_header
+        jnz     .go
+        say     `DANGER: the sectors show that this disk is wrong about how much is encrypted.\n`
+.go:
         ; The system expects to be on the first disk, where the BIOS puts a USB stick that it boots.
         mov     dx, HANDOFF_FLAG.rescueDisk << 8 | FIRST_DISK
         jmp     start_system
@@ -64,7 +76,7 @@ repair_options:
 
 decrypt_permanently:
         call    unlock_drive
-        call    refuse_if_removed
+        call    require_installed
         jmp     decrypt_drive
 
 ; Returns only with a drive, unlocked by its own key data or by ours.

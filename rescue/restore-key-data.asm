@@ -4,12 +4,12 @@ section .text
 
 restore_key_data:
         say     `Use the password that belongs to this rescue disk.\n`
-        mov     bp, try_own_key_data
+        mov     bp, try_for_restoring
         call    unlock
         jc      restart
         say     `The password opens this disk's key data.\n`
         call    require_drive
-        call    refuse_if_removed
+        call    require_installed
         cmp     byte [has_journal], 0
         jne     .confirm
         call    consent_to_new_journal
@@ -24,6 +24,23 @@ restore_key_data:
         say     "The key data is restored."
         jmp     conclude
 
+; A routine for `unlock`. With no journal, the drive's key data is the last record of the boundary, so
+; it takes the place of ours if the password opens both.
+try_for_restoring:
+        call    try_own_key_data
+        jnc     .done
+        xor     cl, cl
+        xchg    cl, [opened + keys.source]
+        test    cl, cl
+        jz      .done
+        call    try_drive_key_data
+        mov     byte [has_journal], 0   ; whatever it confirms, it has rejected ours
+        cmp     byte [opened + keys.source], 0
+        jne     .done
+        mov     [opened + keys.source], cl
+.done:
+        ret
+
 ; A drive whose first partition starts at sector 63 loses its journal with its first track. The key is
 ; then proved on the data, and only the user can say that the whole key scope was encrypted.
 ; Returns only if nothing speaks against that.
@@ -37,9 +54,29 @@ consent_to_new_journal:
         je      require_journal
         call    key_fits
         jnz     require_journal
+        call    doubts_header
+        jz      .unfinished
+        say     `The drive has lost its journal. A new one will say that all of the key scope\n`
+        say     `is encrypted. If a conversion was under way, that damages data.\n`
+        ask     "Had encryption finished?"
+        jc      restart
+        ret
+.unfinished:
+        refuse  "The drive has lost its journal, and how much of it is encrypted is not known."
+
+; out: `record`, from the opened header; ZF set if that or the sectors say that the ciphertext ends
+;      elsewhere than the key scope
+; clobbers: eax, bx, cx, edx, si
+doubts_header:
         call    record_from_header
         mov     eax, [record + HEAD.scopeEnd]
         mov     edx, [record + HEAD.scopeEnd + 4]
+        cmp     eax, [record + HEAD.zoneStart]
+        sete    cl
+        test    cl, cl
+        jz      .done
+        call    key_fits_from           ; the scope was extended after this disk was made
+        jz      .done
         mov     cx, PROBED_SECTORS
 .sector:
         sub     eax, 1
@@ -47,16 +84,12 @@ consent_to_new_journal:
         call    load_far_sector
         jc      .next
         call    looks_plain
-        jz      .unfinished
+        jz      .done
 .next:
         loop    .sector
-        say     `The drive has lost its journal. A new one will say that all of the key scope\n`
-        say     `is encrypted. If a conversion was under way, that damages data.\n`
-        ask     "Had encryption finished?"
-        jc      restart
+        inc     cx
+.done:
         ret
-.unfinished:
-        refuse  "The drive has lost its journal and is only partly encrypted."
 
 ; in: `record`, as record_from_header left it
 ; clobbers: all general registers

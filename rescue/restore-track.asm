@@ -8,25 +8,26 @@ restore_boot_loader:
         jne     .found
         call    unlock_drive
 .found:
-        call    refuse_if_removed
+        call    require_installed
         ask     "Restore the boot loader?"
         jc      restart
         call    restore_saved_track
         call    restore_partition_table
-        mov     eax, [descriptor + DESCRIPTOR.loaderSectors + 8]
-        test    eax, eax
-        jz      .boot_code
-        call    store_loader
-.boot_code:
-        mov     si, sector_zero
-        mov     di, sector
-        call    copy_sector
-        mov     si, unit
+        mov     si, sector
         mov     edi, LOAD_ADDRESS + PAYLOAD.bootCode
         call    copy_in
-        mov     di, sector
-        mov     cx, BOOT_CODE_BYTES
-        call    copy_bytes
+        mov     di, sector + BOOT_CODE_BYTES
+        mov     cx, SECTOR_BYTES - BOOT_CODE_BYTES
+        call    zero_bytes
+        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.compact
+        je      .boot_code
+        mov     eax, [descriptor + DESCRIPTOR.keyCopySector]
+        add     eax, BOOT_COPY_AFTER_KEY_COPY
+        call    store_sector
+        mov     eax, [descriptor + DESCRIPTOR.loaderSectors + 8]
+        call    store_loader
+.boot_code:
+        call    copy_table_to_sector
         xor     eax, eax
         call    store_sector
         mov     eax, [descriptor + DESCRIPTOR.loaderSectors]
@@ -82,13 +83,53 @@ refill_key_data:
         ret
 
 ; The drive's saved track follows updates of the boot manager, so ours replaces it only if it is damaged.
-; clobbers: eax, cx, edi
+; clobbers: eax, cx, edx, si, edi
 restore_saved_track:
+        call    holds_new_grub
+        movzx   cx, byte [descriptor + DESCRIPTOR.savedTrackSectors]
+        jnz     .no_new_grub
+        xor     eax, eax
+        cdq
+        mov     edi, BATCH_ADDRESS
+        call    disk_read
+        jnc     .store
+.no_new_grub:
         call    load_saved_sector
         je      .done
-        movzx   cx, byte [descriptor + DESCRIPTOR.savedTrackSectors]
         mov     edi, ORIGINAL_TRACK_ADDRESS
+.store:
+        mov     eax, [saved_track_sector]
         call    store_backwards
+.done:
+        ret
+
+; GRUB installed over our track has also replaced the rest of the saved track's core image, in the gap.
+; out: ZF set if that has happened
+; clobbers: eax, edx, si
+holds_new_grub:
+        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.gap
+        jne     .done
+        xor     eax, eax
+        mov     edx, "GRUB"
+        call    .holds_text
+        jne     .done
+        inc     ax
+        mov     edx, "ding"             ; of "loading"
+        call    .holds_text
+        jne     .done
+        call    names_our_drive
+        sete    al
+        test    al, al
+        ret
+.holds_text:
+        call    load_sector
+        mov     si, sector + SECTOR_BYTES - 4
+.place:
+        cmp     edx, [si]
+        je      .done
+        dec     si
+        cmp     si, sector
+        jae     .place
 .done:
         ret
 
@@ -134,14 +175,19 @@ restore_partition_table:
 .mbr:
         call    load_partition_table
         je      .done
-        mov     si, sector_zero + BOOT_CODE_BYTES
-        mov     di, sector + BOOT_CODE_BYTES
-        mov     cx, SECTOR_BYTES - BOOT_CODE_BYTES
-        call    copy_bytes
+        call    copy_table_to_sector
         xor     eax, eax
         call    store_sector
 .done:
         ret
+
+; Gives `sector` the disk id and the partition table of sector_zero.
+; clobbers: cx, si, di
+copy_table_to_sector:
+        mov     si, sector_zero + BOOT_CODE_BYTES
+        mov     di, sector + BOOT_CODE_BYTES
+        mov     cx, SECTOR_BYTES - BOOT_CODE_BYTES
+        jmp     copy_bytes
 
 restore_original_loader:
         call    read_scrap_note
@@ -155,8 +201,9 @@ restore_original_loader:
 .encrypted:
         refuse  "The drive is still encrypted, wholly or in part. Decrypt it first: option 1."
 .decrypted:
-        call    refuse_if_hibernated
+        call    check_partitions
 .confirm:
+        call    refuse_if_area_is_taken
         ask     "Remove the password prompt and the key data?"
         jc      restart
         call    read_scrap_note
@@ -180,7 +227,7 @@ put_track_back:
 .sector:
         dec     bx
         jz      .sector_zero
-        mov     eax, [descriptor + DESCRIPTOR.savedTrackSector]
+        mov     eax, [saved_track_sector]
         add     eax, ebx
         call    load_sector
         jnc     .store

@@ -3,6 +3,14 @@ import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { withVm } from "../../../dist/harness/index.js";
+import { unlock as unlockAtPrompt } from "../../../dist/harness/prompt.js";
+import {
+  answerQuestion,
+  chooseRepair,
+  enterPassword,
+  expectOutcome,
+  returnToFirstScreen,
+} from "../../../dist/harness/repair-menu.js";
 import { buildRescueIso } from "../../../dist/rescue/iso.js";
 import { convert } from "../../../dist/src/convert/engine.js";
 import { peekJournal } from "../../../dist/src/convert/journal.js";
@@ -17,6 +25,7 @@ import { newDriveKey, sealKeyData } from "../../../dist/src/system/key-data.js";
 import { writeLoader } from "../../../dist/src/system/track.js";
 import { scratch } from "../cli.js";
 import { gptDisk, mbrDisk } from "../disks.js";
+import { faultyDevice } from "../faulty-device.js";
 import { openProbe, probeCode } from "./probe.js";
 
 export const PASSWORD = "Open 7!";
@@ -59,13 +68,39 @@ export function convertOnHost(drive, direction, stopAtPercent, options) {
   return onHost(drive, work, options);
 }
 
+export function changePassword(drive, password, pim) {
+  return onHost(drive, async (unlocked) =>
+    storeKeyData(unlocked, await newDriveKey(drive.descriptor, { password, pim }, unlocked.key.keyMaterial)),
+  );
+}
+
+/** The drive as the host leaves it when the power fails in a zone, with a mix of old and new 16-byte pieces there. */
+export async function cutInZone(drive, direction) {
+  for (let cutAt = 0; ; cutAt++) {
+    const device = faultyDevice(drive.bytes, { cutAt });
+    await convertOnHost(drive, direction, 100, { device }).catch((error) => {
+      if (!device.wasCut) throw error;
+    });
+    const { zoneStart, zoneSectors } = await recordOf({ ...drive, bytes: device.bytes });
+    const zoneOf = (bytes) => sectorsOf(bytes, zoneStart, zoneSectors);
+    if (zoneOf(device.bytes).equals(zoneOf(drive.bytes))) continue;
+    const bytes = Buffer.from(device.bytes);
+    const third = 512 * Math.floor(zoneSectors / 3);
+    zoneOf(device.afterCut("pieces")).copy(zoneOf(bytes), 0, 0, third);
+    zoneOf(drive.bytes).copy(zoneOf(bytes), third, third, 2 * third);
+    return { ...drive, bytes };
+  }
+}
+
 /** What `system decrypt` would leave of the drive. The drive itself stays as it is. */
 export async function decryptedOnHost(drive, options) {
-  const copy = { ...drive, bytes: Buffer.from(drive.bytes) };
+  const copy = copyOf(drive);
   await convertOnHost(copy, "decrypt", 100, options);
   await removeLoader(memoryDevice(copy.bytes), drive.descriptor);
   return copy.bytes;
 }
+
+export const copyOf = (drive, bytes = drive.bytes) => ({ ...drive, bytes: Buffer.from(bytes) });
 
 export const recordOf = (drive) => peekJournal(memoryDevice(drive.bytes), drive.descriptor);
 
@@ -155,35 +190,25 @@ export function boot(drives, { bus, ...options }, work) {
   });
 }
 
-/** Waits for an empty prompt at the bottom of the screen. */
-export async function enterPassword(vm, password = PASSWORD) {
-  await vm.waitForScreen(/Enter password:\s*$/);
-  await vm.typeLine(password);
+/** Presses reset, and waits until a screen that ends in "Unlocked." or an outcome is gone. */
+export async function restart(vm) {
+  await vm.reset();
+  await vm.waitUntil("a new screen", async () => !/Unlocked\.|Press a key/.test(await vm.screen()));
 }
 
-export async function unlock(vm, password) {
-  await enterPassword(vm, password);
-  await vm.waitForScreen("Unlocked.");
+export async function unlock(vm, password = PASSWORD) {
+  await unlockAtPrompt(vm, password);
   return openProbe(vm);
 }
 
-/** Waits for a question at the bottom of the screen, and answers it. */
-export async function answer(vm, question, key = "y") {
-  await vm.waitForScreen(new RegExp(`${question}.*\\(y/n\\)\\s*$`));
-  await vm.press(key);
-}
-
-export async function chooseRepair(vm, key) {
-  await vm.waitForScreen(/Enter password:\s*$/);
-  await vm.press("f8");
-  await vm.waitForScreen("Esc  Back");
-  await vm.press(key);
-}
-
-/** Waits for the end of an action, goes back to the first screen, and returns what the action showed. */
-export async function outcome(vm) {
-  const screen = await vm.waitForScreen("Press a key to continue.");
-  await vm.press("space");
-  await vm.waitForScreen(/^(?![\s\S]*Press a key)[\s\S]*F8 Repair Options/);
+/** Chooses a repair, gives the password if there is one, says yes to each question, and expects `outcome`. */
+export async function repair(vm, name, { password = PASSWORD, questions = [], outcome }) {
+  await chooseRepair(vm, name);
+  if (password) await enterPassword(vm, password);
+  for (const question of questions) await answerQuestion(vm, question);
+  const screen = await expectOutcome(vm, outcome);
+  await returnToFirstScreen(vm);
   return screen;
 }
+
+export const DECRYPTION = { questions: ["Decrypt the drive?"], outcome: "The drive is decrypted." };

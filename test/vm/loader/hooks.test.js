@@ -87,6 +87,7 @@ test.serial("failures report the sectors done, and a call keeps the caller's reg
     t.like(await probe.transfer(0x43, 4000, 20), { carry: true, done: 11 });
     t.like(await probe.transfer(0x42, end - 2, 4), { carry: true, done: 2 });
     t.deepEqual(brief(await probe.transfer(0x42, 2048, 0)), success(0));
+    t.deepEqual(brief(await probe.transfer(0x42, 2048, 255)), { carry: true, ah: INVALID, done: 0 });
     const flat = await probe.transfer(0x42, 2048, 1, { buffer: [0xffff, 0xffff] });
     t.deepEqual(brief(flat), { carry: true, ah: INVALID, done: 0 });
     for (const [eax, ecx] of [
@@ -104,10 +105,10 @@ test.serial("failures report the sectors done, and a call keeps the caller's reg
     const kept = { ebx: 0x11223344, ecx: 0x55667788, edx: 0x99aabb80, edi: 0xccddeeff, ebp: 0x13572468, es: 0x1234 };
     const [carry, direction] = [0x001, 0x400];
     const registers = { ...kept, flags: carry | direction };
-    const result = await probe.transfer(0x42, 2040, 200, { buffer: [0x1fff, 0xfff3], registers });
-    t.like(result, { ...kept, ...success(200), ds: 0 });
+    const result = await probe.transfer(0x42, 2040, 128, { buffer: [0x1fff, 0xfff3], registers });
+    t.like(result, { ...kept, ...success(128), ds: 0 });
     t.is(result.flags & direction, direction);
-    t.true((await vm.readMemory(0x1fff0 + 0xfff3 + 8 * 512, 192 * 512)).equals(sectorsOf(drive.plain, 2048, 192)));
+    t.true((await vm.readMemory(0x1fff0 + 0xfff3 + 8 * 512, 120 * 512)).equals(sectorsOf(drive.plain, 2048, 120)));
     t.deepEqual(await vm.readMemory(PROBE_STACK_TOP - 16 - guard.length, guard.length), guard);
   });
 });

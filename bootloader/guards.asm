@@ -1,4 +1,4 @@
-; A hibernated system resumes with the mappings that it had, so the boundary must stay where it is.
+; What must hold before the boundary is moved or the first track rewritten.
 
 SWAP_SIGNATURE_SECTOR   equ 4086 / SECTOR_BYTES
 SWAP_SIGNATURE          equ sector + 4086 % SECTOR_BYTES
@@ -8,12 +8,40 @@ GPT_TABLE_SECTOR        equ 2
 GPT_TABLE_SECTORS       equ 32
 GPT_ENTRY_BYTES         equ 128
 GPT_ENTRY_START         equ 32
+GPT_PROTECTIVE_TYPE     equ 0xee
+BTRFS_SUPERBLOCK_SECTOR equ 128
+MIN_PLAINTEXT_ZEROS     equ 32          ; a sector of ciphertext has 2 zero bytes on average
 
 section .text
 
-; Returns only if neither the note nor a swap partition tells of a hibernated system.
+; Returns only if the service area is still ours to write.
+; clobbers: eax, si
+refuse_if_area_is_taken:
+        call    load_partition_table
+        jne     .done
+        mov     si, sector + MBR_TABLE
+.entry:
+        mov     al, [si + MBR_ENTRY_TYPE]
+        test    al, al
+        jz      .next
+        cmp     al, GPT_PROTECTIVE_TYPE
+        je      .next
+        mov     eax, [descriptor + DESCRIPTOR.serviceStartSector]
+        add     eax, [descriptor + DESCRIPTOR.serviceSectors]
+        cmp     [si + MBR_ENTRY_START], eax
+        jae     .next
+        refuse  "A partition now covers the boot loader's sectors. Put the old table back first."
+.next:
+        add     si, MBR_ENTRY_BYTES
+        cmp     si, sector + MBR_SIGNATURE_AT
+        jne     .entry
+.done:
+        ret
+
+; Returns only if no system is hibernated, since that resumes with the boundary that it knew, and no
+; partition was formatted without the key.
 ; clobbers: all general registers
-refuse_if_hibernated:
+check_partitions:
         mov     eax, [descriptor + DESCRIPTOR.noteCopySector]
         mov     si, sector + NOTE.hibernated
         call    read_note
@@ -43,7 +71,7 @@ refuse_if_hibernated:
         ret
 
 ; in: ebx = the extended partition's first sector
-; clobbers: eax, cx, edx, ebp
+; clobbers: eax, cx, edx, edi, ebp
 check_logical_partitions:
         xor     ebp, ebp
         mov     cx, MAX_LOGICAL_PARTITIONS
@@ -64,7 +92,7 @@ check_logical_partitions:
 .done:
         ret
 
-; clobbers: eax, ebx, edx, si
+; clobbers: eax, ebx, edx, si, edi
 check_gpt_partitions:
         mov     ebx, GPT_TABLE_SECTOR
 .table_sector:
@@ -83,12 +111,23 @@ check_gpt_partitions:
         jne     .table_sector
         ret
 
-; The signatures are S1SUSPEND, S2SUSPEND, ULSUSPEND, LINHIB0001 and that of TuxOnIce.
+; The suspend signatures are S1SUSPEND, S2SUSPEND, ULSUSPEND, LINHIB0001 and that of TuxOnIce.
 ; in: edx:eax = a partition's first sector
-; clobbers: eax, edx
+; clobbers: eax, edx, edi
 check_partition:
-        add     eax, SWAP_SIGNATURE_SECTOR
+        pushad
+        add     eax, BTRFS_SUPERBLOCK_SECTOR
         adc     edx, 0
+        call    refuse_if_plaintext
+        popad
+        push    cx
+        mov     cx, SWAP_SIGNATURE_SECTOR
+.superblock:
+        call    refuse_if_plaintext
+        call    step_sector
+        loop    .superblock
+        pop     cx
+        call    refuse_if_plaintext
         call    view_sector
         mov     eax, [SWAP_SIGNATURE]
         mov     edx, [SWAP_SIGNATURE + 4]
@@ -106,6 +145,39 @@ check_partition:
 
 hibernated:
         refuse  "The system is hibernated. Start it and shut it down first."
+
+; Returns unless a sector below the boundary holds plaintext. Zeros do not count: trimming leaves them.
+; in: edx:eax = sector number
+refuse_if_plaintext:
+        pushad
+        call    clip_to_region
+        cmp     word [si], transfer_ciphertext
+        jne     .done
+        call    load_far_sector
+        call    count_zeros
+        sub     bx, MIN_PLAINTEXT_ZEROS
+        cmp     bx, SECTOR_BYTES - MIN_PLAINTEXT_ZEROS
+        jae     .done
+        say     "Sector "
+        call    print_number
+        say     ` is not encrypted: its partition was formatted without the key.\n`
+        refuse  "Decrypting would garble it."
+.done:
+        popad
+        ret
+
+; out: bx = the zero bytes in `sector`
+count_zeros:
+        push    si
+        xor     bx, bx
+        mov     si, SECTOR_BYTES
+.byte:
+        cmp     byte [sector + si - 1], 1
+        adc     bx, 0
+        dec     si
+        jnz     .byte
+        pop     si
+        ret
 
 ; in:  edx:eax = sector number
 ; out: `sector`, as the system sees it; zeros if it is unreadable
