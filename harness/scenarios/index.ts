@@ -1,5 +1,7 @@
 import type { Scenario } from "../scenario.js";
 import { bootScenarios } from "./boot.js";
+import { repairScenarios } from "./repair.js";
+import { resetScenarios } from "./reset.js";
 
 /** What `trackzero verify` runs, in its order. */
-export const SCENARIOS: readonly Scenario[] = [...bootScenarios];
+export const SCENARIOS: readonly Scenario[] = [...bootScenarios, ...repairScenarios, ...resetScenarios];
