@@ -26,11 +26,20 @@ resolve_spec() {
 	[ -b "$REPLY" ]
 }
 
+# An fstab writes a space as \040.
+with_spaces() {
+	REPLY=$1
+	while [ "${REPLY#*\\040}" != "$REPLY" ]; do REPLY="${REPLY%%\\040*} ${REPLY#*\\040}"; done
+}
+
 # each_fstab_entry FILE FUNCTION: calls FUNCTION SPEC FOLDER TYPE OPTIONS.
 each_fstab_entry() {
 	local spec folder type options
 	[ -e "$1" ] || return 0
 	while read -r spec folder type options _ <&4 || [ -n "$spec" ]; do
-		case $spec in "" | "#"*) ;; *) "$2" "$spec" "$folder" "$type" "$options" ;; esac
+		case $spec in "" | "#"*) continue ;; esac
+		with_spaces "$spec" && spec=$REPLY
+		with_spaces "$folder"
+		"$2" "$spec" "$REPLY" "$type" "$options"
 	done 4<"$1"
 }

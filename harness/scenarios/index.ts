@@ -2,6 +2,12 @@ import type { Scenario } from "../scenario.js";
 import { bootScenarios } from "./boot.js";
 import { repairScenarios } from "./repair.js";
 import { resetScenarios } from "./reset.js";
+import { updateScenarios } from "./updates.js";
 
 /** What `trackzero verify` runs, in its order. */
-export const SCENARIOS: readonly Scenario[] = [...bootScenarios, ...repairScenarios, ...resetScenarios];
+export const SCENARIOS: readonly Scenario[] = [
+  ...bootScenarios,
+  ...repairScenarios,
+  ...resetScenarios,
+  ...updateScenarios,
+];
