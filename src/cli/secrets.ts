@@ -96,6 +96,11 @@ async function askPassword({ confirm = false, label = "Password" }: ReadOptions)
   }
 }
 
+/** Whether --PREFIX, or any flag that `addPrefixedPasswordOptions` added, was given. */
+export function givesPrefixedCredentials(flags: object, prefix: string): boolean {
+  return Object.entries(flags).some(([key, value]) => value && `${flagNamed(key)}-`.startsWith(`--${prefix}-`));
+}
+
 /** The credentials given by the flags that `addPrefixedPasswordOptions` added, asking for a missing password. */
 export async function readPrefixedCredentials(
   flags: object,

@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { constants } from "node:fs";
 import { type FileHandle, open, readdir, stat } from "node:fs/promises";
-import { join } from "node:path";
-import { errorCode, errorMessage, UsageError } from "../errors.js";
+import { dirname, join } from "node:path";
+import { errorCode, errorMessage, RefusedError, UsageError } from "../errors.js";
 import { MIB } from "../sizes.js";
-import { writeNewFile } from "./new-file.js";
+import { sameFile, writeNewFile } from "./new-file.js";
 
 /** Only this much of a keyfile counts. */
 export const KEYFILE_BYTES_USED: number = MIB;
@@ -107,4 +107,16 @@ export async function generateKeyfile(path: string, options: GenerateKeyfileOpti
   }
   const contents = randomBytes(sizeBytes);
   await writeNewFile(path, overwrite, (file) => file.writeFile(contents)).finally(() => contents.fill(0));
+}
+
+/** Refuses to write a file that is one of the keyfiles, or that would become one by joining their folder. */
+export async function checkNotKeyfile(path: string, keyfiles: readonly string[] = []): Promise<void> {
+  for (const keyfile of [...keyfiles, ...(await listKeyfiles(keyfiles))]) {
+    if ((await sameFile(keyfile, path)) || (await sameFile(keyfile, dirname(path)))) {
+      throw new RefusedError(
+        `${path} would count as a keyfile, and writing it would change the key.`,
+        "Keep it apart from the keyfiles and their folders.",
+      );
+    }
+  }
 }

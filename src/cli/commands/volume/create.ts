@@ -1,0 +1,82 @@
+import type { Command } from "commander";
+import { UsageError } from "../../../errors.js";
+import { formatSize, parseSize } from "../../../sizes.js";
+import { createVolume, surveyTarget } from "../../../volume/create.js";
+import type { Credentials } from "../../../volume/credentials.js";
+import { FILESYSTEM_NAMES } from "../../../volume/filesystems/prepare.js";
+import { createHiddenVolume } from "../../../volume/hidden.js";
+import { pathExists } from "../../../volume/new-file.js";
+import { chooseRecipe, ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/recipe.js";
+import { observed } from "../../observer.js";
+import { say } from "../../output.js";
+import { oneOf } from "../../parsers.js";
+import { hasTerminal, requireConsent } from "../../prompts.js";
+import {
+  addPasswordOptions,
+  addPrefixedPasswordOptions,
+  givesPrefixedCredentials,
+  readCredentials,
+} from "../../secrets.js";
+import { printVolume } from "../../volume-output.js";
+import { type CreateFlags, readOuterCredentials, runWizard } from "../../volume-wizard.js";
+
+async function createStandard(path: string, flags: CreateFlags): Promise<void> {
+  if (givesPrefixedCredentials(flags, "outer")) throw new UsageError("The --outer-* options go with --hidden.");
+  const options = { ...flags, sizeBytes: flags.size, clusterBytes: flags.clusterSize };
+  const target = await surveyTarget(path, chooseRecipe(options), options);
+  const overwrite = await pathExists(path);
+  if (target.isDevice)
+    await requireConsent(flags, `Everything on ${path} (${formatSize(target.hostBytes)}) will be lost. Go on?`);
+  else if (overwrite) await requireConsent(flags, `${path} exists, and what it holds will be lost. Replace it?`);
+  const credentials = await readCredentials(flags, { confirm: true });
+  const info = await observed((observer) => createVolume(path, credentials, { ...options, ...observer, overwrite }));
+  printVolume(flags, info, `Created ${path}.`);
+}
+
+async function createHidden(path: string, flags: CreateFlags, known: Credentials | undefined): Promise<void> {
+  if (flags.dynamic) throw new UsageError("A hidden volume cannot be --dynamic.");
+  if (!(await pathExists(path))) {
+    throw new UsageError(`${path} does not exist. Create the outer volume first, and then the --hidden one inside it.`);
+  }
+  if (hasTerminal()) await requireConsent(flags, `If ${path} holds a hidden volume already, that one is lost. Go on?`);
+  const outer = known ?? (await readOuterCredentials(flags));
+  const credentials = await readCredentials(flags, { confirm: true, label: "The hidden volume's password" });
+  const options = { ...flags, sizeBytes: flags.size, clusterBytes: flags.clusterSize };
+  const info = await observed((observer) => createHiddenVolume(path, credentials, outer, { ...options, ...observer }));
+  say("From now on, write to the outer volume only with --protect-hidden, or the hidden one may be overwritten.");
+  printVolume(flags, info, `Created a hidden volume in ${path}.`);
+}
+
+async function run(given: string | undefined, givenFlags: CreateFlags): Promise<void> {
+  const guided = hasTerminal() && (given === undefined || (givenFlags.size === undefined && !givenFlags.yes));
+  const { path, flags, outer } = guided
+    ? await runWizard(given, givenFlags)
+    : { path: given, flags: givenFlags, outer: undefined };
+  if (!path) throw new UsageError("Name the volume's file or device: trackzero volume create PATH --size SIZE");
+  return flags.hidden ? createHidden(path, flags, outer) : createStandard(path, flags);
+}
+
+export function define(command: Command): void {
+  const [ciphers, kdfs] = [ciphersFor("VERA"), newKdfsFor("VERA")];
+  command
+    .argument("[path]", "a new file or a device; in a terminal, without this or --size, a wizard asks")
+    .option("--size <size>", "the file's size; with --hidden, the hidden volume's (default: all that fits)", parseSize)
+    .option(
+      "--format <name>",
+      "veracrypt (default), truecrypt (7.1a) or truecrypt5 (5.1a)",
+      oneOf("--format", FORMAT_NAMES),
+    )
+    .option("--cipher <name>", `${ciphers.join(", ")} (default: aes)`, oneOf("--cipher", ciphers))
+    .option("--hash <name>", `the KDF: ${kdfs.join(", ")} (default: sha512)`, oneOf("--hash", kdfs))
+    .option(
+      "--filesystem <name>",
+      `${FILESYSTEM_NAMES.join(", ")} (default: fat)`,
+      oneOf("--filesystem", FILESYSTEM_NAMES),
+    )
+    .option("--cluster-size <size>", "the file system's cluster or block size", parseSize)
+    .option("--quick", "do not fill the free space with random data")
+    .option("--dynamic", "make a sparse file that grows as it is written")
+    .option("--hidden", "make a hidden volume inside the existing volume")
+    .option("--update-timestamps", "with --hidden, let the container's modification time change");
+  addPrefixedPasswordOptions(addPasswordOptions(command), "outer", "the outer volume's").action(run);
+}

@@ -1,0 +1,18 @@
+import type { Command } from "commander";
+import { using } from "../../../disk/block-device.js";
+import { observed } from "../../observer.js";
+import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
+import type { CommonFlags } from "../../output.js";
+import { printVolume } from "../../volume-output.js";
+
+export function define(command: Command): void {
+  addOpenOptions(command.argument("<path>", "the volume")).action(
+    async (path: string, flags: CommonFlags & OpenFlags) => {
+      const request = await readOpenRequest(flags);
+      const info = await observed((observer) =>
+        using(openRequested(path, request, { ...observer, allowTruncated: true }), async (volume) => volume.info),
+      );
+      printVolume(flags, info);
+    },
+  );
+}

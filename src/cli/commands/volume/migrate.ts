@@ -1,0 +1,53 @@
+import type { Command } from "commander";
+import type { CipherName } from "../../../crypto/ciphers.js";
+import type { PrfName } from "../../../crypto/kdf.js";
+import { UsageError } from "../../../errors.js";
+import type { Credentials } from "../../../volume/credentials.js";
+import { migrateByCopy, migrateHeader } from "../../../volume/migrate.js";
+import { ciphersFor } from "../../../volume/recipe.js";
+import { addNewHashOption, addWipePassesOption, checkNotSystem } from "../../header-options.js";
+import { observed } from "../../observer.js";
+import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-options.js";
+import { type CommonFlags, say } from "../../output.js";
+import { agreeToReplace } from "../../overwrite.js";
+import { oneOf } from "../../parsers.js";
+import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials } from "../../secrets.js";
+import { printVolume } from "../../volume-output.js";
+
+interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {
+  readonly output?: string;
+  readonly cipher?: CipherName;
+  readonly newHash?: PrfName;
+  readonly wipePasses?: number;
+}
+
+/** Migrating is not changing the password, so what the flags leave out stays as it is. */
+async function credentialsAfter(flags: Flags, before: Credentials): Promise<Credentials> {
+  if (flags.newPasswordFile !== undefined) return readNewCredentials(flags);
+  return { ...before, keyfiles: flags.newKeyfile ?? before.keyfiles ?? [], pim: flags.newPim ?? before.pim ?? 0 };
+}
+
+async function run(path: string, flags: Flags): Promise<void> {
+  checkNotSystem(flags, "trackzero system decrypt, then trackzero system encrypt");
+  const { output, cipher, newHash, wipePasses } = flags;
+  if (cipher !== undefined && output === undefined) throw new UsageError("Another cipher needs a copy: add --output.");
+  const overwrite = output !== undefined && (await agreeToReplace(flags, output, [path, flags.header]));
+  const { credentials, options } = await readOpenRequest(flags, output === undefined);
+  const after = await credentialsAfter(flags, credentials);
+  const info = await observed((observer) =>
+    output === undefined
+      ? migrateHeader(path, credentials, after, { ...options, ...observer, newHash, wipePasses })
+      : migrateByCopy(path, output, credentials, after, { ...options, ...observer, newHash, cipher, overwrite }),
+  );
+  say("An outer and a hidden volume are migrated one at a time, each with its own password.");
+  const heading = output === undefined ? `Migrated ${path}.` : `Copied ${path}, which is unchanged, to ${output}.`;
+  printVolume(flags, info, heading);
+}
+
+export function define(command: Command): void {
+  command
+    .argument("<path>", "the volume")
+    .option("-o, --output <file>", "copy into this new volume, as those from before TrueCrypt 6.0 need")
+    .option("--cipher <name>", "the copy's cipher", oneOf("--cipher", ciphersFor("VERA")));
+  addWipePassesOption(addNewHashOption(addNewPasswordOptions(addOpenOptions(command)))).action(run);
+}

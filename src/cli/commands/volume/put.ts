@@ -1,0 +1,34 @@
+import type { Command } from "commander";
+import { using } from "../../../disk/block-device.js";
+import { putFiles } from "../../../volume/files/put.js";
+import { observed } from "../../observer.js";
+import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
+import type { CommonFlags } from "../../output.js";
+import { askBeforeReplacing } from "../../overwrite.js";
+import { printTransfer } from "../../volume-output.js";
+
+interface Flags extends CommonFlags, OpenFlags {
+  readonly to?: string;
+}
+
+async function run(path: string, words: readonly string[], flags: Flags): Promise<void> {
+  const lastIsTarget = flags.to === undefined && words.length > 1;
+  const sources = lastIsTarget ? words.slice(0, -1) : words;
+  const target = lastIsTarget ? words.at(-1) : flags.to && `${flags.to}/`;
+  const request = await readOpenRequest(flags, true);
+  const result = await observed((observer) =>
+    using(openRequested(path, request, observer), (volume) =>
+      putFiles(volume, sources, target, { ...observer, overwrite: askBeforeReplacing(flags) }),
+    ),
+  );
+  printTransfer(flags, result);
+}
+
+export function define(command: Command): void {
+  command
+    .usage("[options] <path> <source...> [target]")
+    .argument("<path>", "the volume")
+    .argument("<source...>", "files and folders; as with cp, the last of several names is the target in the volume")
+    .option("--to <folder>", "the folder in the volume; every name is then a source");
+  addOpenOptions(command).action(run);
+}

@@ -1,0 +1,74 @@
+import { randomBytes } from "node:crypto";
+import { type BlockDevice, readBytes } from "../disk/block-device.js";
+import { UsageError } from "../errors.js";
+import type { Credentials } from "./credentials.js";
+import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js";
+import { HEADER_BYTES } from "./header.js";
+import { checkNotKeyfile } from "./keyfiles.js";
+import { HEADER_AREA_BYTES, HEADER_GROUP_BYTES, hasOldLayout, isHidden, OLD_HIDDEN_HEADER_FROM_END } from "./layout.js";
+import { sameFile, writeNewFile } from "./new-file.js";
+import { withHeader } from "./open.js";
+import { sealAfresh } from "./seal.js";
+import { sameSealing, wipeUnlocked } from "./unlock.js";
+
+export interface BackupOptions extends FindOptions {
+  /** Also back up the hidden volume's header, which these open. */
+  readonly hidden?: Credentials | undefined;
+  readonly overwrite?: boolean | undefined;
+}
+
+export interface BackupResult {
+  readonly sizeBytes: number;
+  /** The headers that were opened, and so are known to be in the file. */
+  readonly headers: readonly ("standard" | "hidden")[];
+}
+
+type Opened = readonly [FoundHeader, Credentials];
+
+async function resealed([found, credentials]: Opened, signal?: AbortSignal): Promise<Buffer> {
+  const sealing = await sameSealing(found, credentials);
+  return sealAfresh(found.header, sealing, signal).finally(() => sealing.password.fill(0));
+}
+
+/** 5.1a's file: both places copied as they are, whether or not there is a hidden volume. */
+async function oldLayoutFile(host: BlockDevice, opened: readonly Opened[]): Promise<Buffer> {
+  const places = [0, Math.max(0, host.sizeBytes - OLD_HIDDEN_HEADER_FROM_END)];
+  const file = Buffer.concat(await Promise.all(places.map((offset) => readBytes(host, offset, HEADER_BYTES))));
+  for (const [{ header, candidate }] of opened) file.set(candidate.sector, isHidden(header) ? HEADER_BYTES : 0);
+  return file;
+}
+
+/** 7.1a's and VeraCrypt's file: fresh salts in noise, so that comparing it with the volume shows nothing. */
+async function newLayoutFile(opened: readonly Opened[], signal?: AbortSignal): Promise<Buffer> {
+  const file = randomBytes(HEADER_GROUP_BYTES);
+  for (const one of opened) file.set(await resealed(one, signal), isHidden(one[0].header) ? HEADER_AREA_BYTES : 0);
+  return file;
+}
+
+/** Writes a header backup file in the format of the program that the volume belongs to. */
+export async function backupHeader(
+  path: string,
+  credentials: Credentials,
+  backupPath: string,
+  options: BackupOptions = {},
+): Promise<BackupResult> {
+  if (await sameFile(path, backupPath)) throw new UsageError(`${backupPath} is the volume itself. Name a new file.`);
+  await checkNotKeyfile(backupPath, [...(credentials.keyfiles ?? []), ...(options.hidden?.keyfiles ?? [])]);
+  return withHeader(path, credentials, { ...options, writable: false }, async (host, found) => {
+    const opened: Opened[] = [[found, credentials]];
+    try {
+      if (options.hidden) {
+        const hidden = await findHeader(host, path, options.hidden, { ...options, hash: undefined, hiddenOnly: true });
+        opened.push([hidden, options.hidden]);
+      }
+      const file = await (hasOldLayout(found.header)
+        ? oldLayoutFile(host, opened)
+        : newLayoutFile(opened, options.signal));
+      await writeNewFile(backupPath, options.overwrite === true, (handle) => handle.writeFile(file));
+      const headers = new Set(opened.map(([{ header }]) => (isHidden(header) ? "hidden" : "standard")));
+      return { sizeBytes: file.length, headers: [...headers] };
+    } finally {
+      for (const [one] of opened) wipeUnlocked(one);
+    }
+  });
+}

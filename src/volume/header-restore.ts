@@ -1,0 +1,108 @@
+import { timingSafeEqual } from "node:crypto";
+import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { errorMessage, RefusedError, WrongPasswordError } from "../errors.js";
+import type { Observer } from "../progress.js";
+import { KIB } from "../sizes.js";
+import type { Credentials } from "./credentials.js";
+import { dataDevice } from "./data-device.js";
+import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header.js";
+import { describeVolume, type VolumeInfo } from "./info.js";
+import { type ByteRange, dataArea, expectedHostBytes, isHidden, roundDown } from "./layout.js";
+import { withHeader } from "./open.js";
+import { checkWipePasses, rewriteHeader } from "./rewrite-header.js";
+import { looksRandom } from "./trials.js";
+import { sameSealing, unlockHeader, wipeUnlocked } from "./unlock.js";
+
+export interface RestoreOptions extends Omit<FindOptions, "backupHeader" | "headerFile"> {
+  /** A header backup file. Unless given, the volume's embedded backup is restored. */
+  readonly from?: string | undefined;
+  /** Restore a header whose key can be neither confirmed nor ruled out. The embedded backup is then left alone. */
+  readonly force?: boolean | undefined;
+  readonly wipePasses?: number | undefined;
+  readonly updateTimestamps?: boolean | undefined;
+}
+
+const SAMPLES = 64;
+const SAMPLE_BYTES = 16 * KIB;
+
+/** A wrong key turns every sector into noise, so a single sector with structure proves the key right. */
+function decryptsToStructure(host: BlockDevice, area: ByteRange, found: FoundHeader): Promise<boolean> {
+  return using(dataDevice(host, area, { ...found, keyMaterial: found.header.keyMaterial }), async (device) => {
+    const lengthBytes = Math.min(SAMPLE_BYTES, device.sizeBytes);
+    const spread = (index: number): number => Math.floor((device.sizeBytes - lengthBytes) * (index / (SAMPLES - 1)));
+    const offsets = Array.from({ length: SAMPLES }, (_, index) => [index * SAMPLE_BYTES, spread(index)]).flat();
+    for (const offset of offsets.filter((start) => start + lengthBytes <= device.sizeBytes)) {
+      const bytes = await readBytes(device, roundDown(offset, SECTOR_BYTES), lengthBytes).catch(() => Buffer.alloc(0));
+      for (let start = 0; start < bytes.length; start += SECTOR_BYTES) {
+        if (!looksRandom(bytes.subarray(start, start + SECTOR_BYTES))) return true;
+      }
+    }
+    return false;
+  });
+}
+
+/** Whether a header in the volume that opens with the same credentials has the same keys. */
+async function matchesOwnHeader(
+  host: BlockDevice,
+  found: FoundHeader,
+  credentials: Credentials,
+  observer: Observer,
+): Promise<boolean | undefined> {
+  const candidates = (await ownCandidates(host)).filter(({ hidden }) => hidden === isHidden(found.header));
+  try {
+    const own = await unlockHeader(candidates, credentials, { ...observer, hash: found.prf });
+    const same = timingSafeEqual(own.header.keyMaterial, found.header.keyMaterial);
+    wipeUnlocked(own);
+    return same;
+  } catch (error) {
+    if (error instanceof WrongPasswordError) return undefined;
+    throw error;
+  }
+}
+
+function doesNotFit(source: string, path: string, cause: string): RefusedError {
+  return new RefusedError(`${source} does not belong to ${path}: ${cause}`, "Find the backup of this volume.");
+}
+
+function areaWithin(host: BlockDevice, path: string, { header }: FoundHeader, source: string): ByteRange {
+  let area: ByteRange;
+  try {
+    area = dataArea(header, host.sizeBytes, path);
+  } catch (error) {
+    throw doesNotFit(source, path, errorMessage(error));
+  }
+  const neededBytes = expectedHostBytes(header, area);
+  if (neededBytes <= host.sizeBytes) return area;
+  throw new RefusedError(
+    `${source} is for a volume of ${neededBytes} bytes, and ${path} has ${host.sizeBytes}.`,
+    "Find the backup of this volume. If it is truncated, read it with --header and volume export --allow-truncated.",
+  );
+}
+
+/** Puts back the header that the credentials open in a backup, once its key is shown to fit the volume. */
+export async function restoreHeader(
+  path: string,
+  credentials: Credentials,
+  options: RestoreOptions = {},
+): Promise<VolumeInfo> {
+  const { from, wipePasses: passes = 1 } = options;
+  checkWipePasses(passes);
+  const finding = { ...options, writable: true, headerFile: from, backupHeader: from === undefined };
+  return withHeader(path, credentials, finding, async (host, found) => {
+    const source = from === undefined ? "The backup header" : `The header in ${from}`;
+    const area = areaWithin(host, path, found, source);
+    const fits =
+      (await decryptsToStructure(host, area, found)) || (await matchesOwnHeader(host, found, credentials, options));
+    if (fits === false) throw doesNotFit(source, path, "the volume's own header holds another key.");
+    if (!fits && !options.force) {
+      throw new RefusedError(
+        `${source} does not seem to belong to ${path}: its key decrypts the data to nothing but noise.`,
+        "Find the backup of this volume. If the volume does hold nothing but random data, add --force.",
+      );
+    }
+    const sealing = await sameSealing(found, credentials);
+    const rewrite = { header: found.header, sealing, opened: found.candidate, passes, primaryOnly: !fits };
+    await rewriteHeader(host, path, rewrite, options).finally(() => sealing.password.fill(0));
+    return describeVolume(found, area);
+  });
+}

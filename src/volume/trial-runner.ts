@@ -1,0 +1,147 @@
+import { availableParallelism } from "node:os";
+import type { CipherName, ModeName } from "../crypto/ciphers.js";
+import { type PrfName, pbkdf2Stream } from "../crypto/kdf.js";
+import { createHeaderCipher } from "../crypto/modes.js";
+import type { Observer } from "../progress.js";
+import { SALT_BYTES, unsealWith, type VolumeHeader } from "./header.js";
+import { deriveHeaderKey } from "./seal.js";
+import type { HeaderCandidate, Trial } from "./trials.js";
+
+/** A header that opened. `wipeUnlocked` clears its keys. */
+export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
+  readonly candidate: C;
+  readonly header: VolumeHeader;
+  readonly prf: PrfName;
+  readonly iterations: number;
+  readonly cipher: CipherName;
+  readonly mode: ModeName;
+  /** Belongs to the candidate's salt: `sealHeader` can rewrite that header with it. */
+  readonly headerKey: Buffer;
+  /** It opened only when the dot files in keyfile folders were counted. */
+  readonly dotFiles?: boolean;
+}
+
+/** An unlock that ends sooner shows no progress. */
+const QUIET_MS = 1000;
+/** Each Argon2id run takes up to 1 GiB, so more cores must not mean more of them at once. */
+const ARGON2_AT_ONCE = 2;
+
+export function wipeUnlocked({ header, headerKey }: UnlockedHeader): void {
+  header.keyMaterial.fill(0);
+  headerKey.fill(0);
+}
+
+interface KeySource {
+  derive(trial: Trial<HeaderCandidate>): Promise<Buffer>;
+  wipe(): void;
+}
+
+/** Trials with one salt and one KDF share what has been derived so far. */
+function keySource(password: Uint8Array, pim: number, signal: AbortSignal): KeySource {
+  const streams = new Map<string, ReturnType<typeof pbkdf2Stream>>();
+  const argon2Turns: Promise<unknown>[] = [];
+  return {
+    derive({ candidate, magic, prf, iterations, keyBytes }) {
+      const salt = Buffer.from(candidate.sector.subarray(0, SALT_BYTES));
+      if (prf === "argon2id") {
+        const run = (): Promise<Buffer> => deriveHeaderKey({ magic, prf, pim }, password, salt, keyBytes, signal);
+        const key = Promise.resolve(argon2Turns.at(-ARGON2_AT_ONCE)).then(run);
+        argon2Turns.push(key);
+        return key;
+      }
+      const name = `${prf} ${iterations} ${salt.toString("hex")}`;
+      const stream = streams.get(name) ?? pbkdf2Stream(prf, password, salt, iterations, signal);
+      streams.set(name, stream);
+      return stream.first(keyBytes);
+    },
+    wipe() {
+      for (const stream of streams.values()) stream.wipe();
+    },
+  };
+}
+
+function tryCiphers<C extends HeaderCandidate>(trial: Trial<C>, headerKey: Buffer): UnlockedHeader<C> | undefined {
+  const { candidate, prf, iterations } = trial;
+  for (const { cipher, mode } of trial.suites) {
+    const header = unsealWith(candidate.sector, createHeaderCipher(cipher, mode, headerKey));
+    if (header?.magic === trial.magic) return { candidate, header, prf, iterations, cipher, mode, headerKey };
+    header?.keyMaterial.fill(0);
+  }
+  headerKey.fill(0);
+  return undefined;
+}
+
+function progressMeter(trials: readonly Trial<HeaderCandidate>[], { onProgress }: Observer) {
+  const milliseconds = (trial: Trial<HeaderCandidate>): number => Math.ceil(trial.costSeconds * 1000);
+  const total = trials.reduce((sum, trial) => sum + milliseconds(trial), 0);
+  let done = 0;
+  const timer = setInterval(() => onProgress?.({ label: "Trying the password", done, total, unit: "steps" }), QUIET_MS);
+  return {
+    count(trial: Trial<HeaderCandidate>): void {
+      done += milliseconds(trial);
+    },
+    stop: (): void => clearInterval(timer),
+  };
+}
+
+/**
+ * Works through the trials on every core until one opens. Where several candidates open with the same KDF, the
+ * earliest in `candidates` wins, however the threads ran: a copy never stands in for a header that is sound.
+ */
+export async function runTrials<C extends HeaderCandidate>(
+  trials: readonly Trial<C>[],
+  candidates: readonly C[],
+  secret: { readonly password: Uint8Array; readonly pim: number },
+  observer: Observer,
+): Promise<UnlockedHeader<C> | undefined> {
+  const finished = new AbortController();
+  const signal = observer.signal ? AbortSignal.any([observer.signal, finished.signal]) : finished.signal;
+  const keys = keySource(secret.password, secret.pim, signal);
+  const meter = progressMeter(trials, observer);
+  const outcomes = new Map<Trial<C>, Promise<UnlockedHeader<C> | undefined>>();
+  const opened: UnlockedHeader<C>[] = [];
+  let winner: UnlockedHeader<C> | undefined;
+
+  async function attempt(trial: Trial<C>): Promise<UnlockedHeader<C> | undefined> {
+    const key = await keys.derive(trial);
+    if (signal.aborted) key.fill(0);
+    signal.throwIfAborted();
+    const unlocked = tryCiphers(trial, key);
+    if (unlocked) opened.push(unlocked);
+    meter.count(trial);
+    return unlocked;
+  }
+
+  function outcome(trial: Trial<C>): Promise<UnlockedHeader<C> | undefined> {
+    const known = outcomes.get(trial) ?? attempt(trial);
+    outcomes.set(trial, known);
+    return known;
+  }
+
+  const queue = trials.values();
+  const firstToOpen = new Promise<Trial<C> | undefined>((resolve, reject) => {
+    async function lane(): Promise<void> {
+      for (const trial of queue) {
+        if (await outcome(trial)) resolve(trial);
+        if (opened.length > 0) return;
+      }
+    }
+    Promise.all(Array.from({ length: availableParallelism() }, lane)).then(() => resolve(undefined), reject);
+  });
+
+  try {
+    const found = await firstToOpen;
+    const alike = trials.filter(
+      ({ magic, prf, keyBytes }) => magic === found?.magic && prf === found.prf && keyBytes === found.keyBytes,
+    );
+    for (const trial of alike.sort((a, b) => candidates.indexOf(a.candidate) - candidates.indexOf(b.candidate))) {
+      winner ??= await outcome(trial);
+    }
+    return winner;
+  } finally {
+    finished.abort();
+    meter.stop();
+    keys.wipe();
+    for (const unlocked of opened) if (unlocked !== winner) wipeUnlocked(unlocked);
+  }
+}

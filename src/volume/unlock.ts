@@ -1,0 +1,88 @@
+import { WrongPasswordError } from "../errors.js";
+import type { Observer } from "../progress.js";
+import { type Credentials, kdfPassword, MAX_SHORT_PASSWORD_BYTES } from "./credentials.js";
+import { checkPim } from "./kdf-table.js";
+import type { Sealing } from "./seal.js";
+import { runTrials, type UnlockedHeader } from "./trial-runner.js";
+import { type HeaderCandidate, planTrials, type Trial, type TrialOptions } from "./trials.js";
+
+export { type UnlockedHeader, wipeUnlocked } from "./trial-runner.js";
+export type { HeaderCandidate } from "./trials.js";
+
+export interface UnlockOptions extends TrialOptions, Observer {
+  /** The first lines of the error when nothing opens. Hints about the credentials follow them. */
+  readonly failure?: string | undefined;
+}
+
+function passwordHints({ password, codePage }: Credentials): string[] {
+  if (typeof password !== "string") return [];
+  const hints = password === password.trim() ? [] : ["The password starts or ends with a space, which counts."];
+  if (codePage !== undefined || Buffer.byteLength(password) === password.length) return hints;
+  return [...hints, "The password is not ASCII: an old TrueCrypt volume may need --code-page, such as 1252."];
+}
+
+function hintsFor(
+  credentials: Credentials,
+  options: UnlockOptions,
+  skipped: readonly Trial<HeaderCandidate>[],
+): string[] {
+  const hints = [
+    credentials.pim ? "Check the PIM: a wrong one fails like a wrong password." : "If it has a PIM, give --pim.",
+    credentials.keyfiles?.length
+      ? "Check the keyfiles: all are needed, and their first MiB must be unchanged."
+      : "If it has keyfiles, give each with --keyfile.",
+    ...passwordHints(credentials),
+  ];
+  if (options.hash) hints.push(`Only ${options.hash} was tried. Leave out --hash to try every KDF.`);
+  if (skipped.some(({ prf, candidate }) => prf === "argon2id" && !candidate.fallback)) {
+    hints.push("Argon2id takes minutes with this PIM and was not tried. If it may be the KDF, give --hash argon2id.");
+  }
+  if (skipped.some(({ candidate }) => candidate.fallback)) {
+    hints.push(
+      "The backup header was tried with the fast KDFs only. If the header may be damaged, give --backup-header.",
+    );
+  }
+  return hints;
+}
+
+/**
+ * Finds by trial which candidate the credentials open, and with which format, KDF and cipher. List the candidates in
+ * order of preference. Throws WrongPasswordError if none opens, and the signal's reason if it aborts.
+ */
+export async function unlockHeader<C extends HeaderCandidate>(
+  candidates: readonly C[],
+  credentials: Credentials,
+  options: UnlockOptions = {},
+): Promise<UnlockedHeader<C>> {
+  const { pim = 0 } = credentials;
+  checkPim(pim, options.system);
+  options.signal?.throwIfAborted();
+  const { trials, skipped } = planTrials(candidates, pim, options);
+  const password = await kdfPassword(credentials);
+  let withDotFiles: Buffer | undefined;
+  try {
+    const possible = trials.filter(({ magic }) => magic === "VERA" || password.length <= MAX_SHORT_PASSWORD_BYTES);
+    const unlocked = await runTrials(possible, candidates, { password, pim }, options);
+    if (unlocked) return unlocked;
+    if (credentials.keyfiles?.length) {
+      // Before 7.1, TrueCrypt counted the dot files in a keyfile folder.
+      withDotFiles = await kdfPassword(credentials, true).catch(() => password);
+      const old = withDotFiles.equals(password) ? [] : possible.filter(({ magic }) => magic === "TRUE");
+      const oldStyle = await runTrials(old, candidates, { password: withDotFiles, pim }, options);
+      if (oldStyle) return { ...oldStyle, dotFiles: true };
+    }
+  } finally {
+    password.fill(0);
+    withDotFiles?.fill(0);
+  }
+  const failure = options.failure ?? "Wrong password, or this is no TrueCrypt or VeraCrypt header.";
+  const hints = trials.length + skipped.length > 0 ? hintsFor(credentials, options, skipped) : [];
+  throw new WrongPasswordError([failure, ...hints].join("\n"));
+}
+
+/** How to lock a volume's header again for the credentials that opened it. The caller wipes the password. */
+export async function sameSealing(unlocked: UnlockedHeader, credentials: Credentials): Promise<Sealing> {
+  const { header, prf, cipher, mode, dotFiles } = unlocked;
+  const pim = header.magic === "VERA" ? credentials.pim : 0;
+  return { prf, cipher, mode, pim, password: await kdfPassword(credentials, dotFiles) };
+}
