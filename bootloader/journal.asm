@@ -84,6 +84,7 @@ consider_head:
         call    copy_bytes
         mov     si, di
         call    compute_mac
+        jc      .done
         mov     si, trial_head + HEAD.mac
         mov     di, mac
         mov     cx, MAC_BYTES
@@ -109,7 +110,7 @@ locate_fingerprints:
         ret
 
 ; in:  si = a head whose fingerprints are on the drive
-; out: `mac`
+; out: `mac`; CF set if they are unreadable
 compute_mac:
         pushad
         call    locate_fingerprints
@@ -128,6 +129,7 @@ compute_mac:
         jle     .final
         sub     edx, BATCH_SECTORS
         call    load_sector
+        jc      .done
         inc     eax
         mov     si, sector
         mov     cx, SECTOR_BYTES
@@ -136,6 +138,8 @@ compute_mac:
         mov     di, mac
         mov     bx, hmac_sha256_final
         call    call_crypto
+        clc
+.done:
         popad
         ret
 
@@ -171,6 +175,7 @@ store_loader:
 commit_record:
         mov     si, record
         call    compute_mac
+        jc      unreadable_journal
         mov     si, mac
         mov     di, record + HEAD.mac
         mov     cx, MAC_BYTES
@@ -189,6 +194,10 @@ commit_record:
         xor     bl, 4
         mov     eax, [descriptor + DESCRIPTOR.headSectors + bx]
         jmp     store_sector
+
+unreadable_journal:
+        say     `\nThe journal cannot be read. Copy the drive to a sound one.`
+        jmp     conclude
 
 ; out: edx:eax = the sectors below the zone; ZF set if there are none
 ; clobbers: si

@@ -53,7 +53,7 @@ rewrite_zone:
         mov     eax, [fingerprint_sector]
         call    load_sector
         pop     eax
-        jc      .no_fingerprints
+        jc      unreadable_journal
         call    visit_batch
         pusha
         mov     di, batch_changes
@@ -82,9 +82,6 @@ rewrite_zone:
         loop    .sector
 .done:
         ret
-.no_fingerprints:
-        say     `\nThe journal cannot be read. Copy the drive to a sound one.`
-        jmp     conclude
 
 ; Reads a batch, and calls on_sector for each sector with si = `unit`, which holds it; edx:eax = its
 ; number; bx = its fingerprint in `sector`; CF set if it is unreadable. on_sector may clobber any

@@ -49,7 +49,10 @@ require_drive:
         jne     .done
         mov     bp, key_fits
         call    choose_drive
-        jnc     .done
+        jc      .none
+        mov     si, opened + keys.header + HEADER_KEYS
+        jmp     open_journal            ; it has one if it was turned down among its clones
+.none:
         say     `The password is right, but this disk's drive was not found. The drives that are\n`
         refuse  "attached are not encrypted with its key."
 .done:

@@ -148,47 +148,6 @@ store_backwards:
         loop    store_backwards
         ret
 
-; out: ZF set if the drive should have a GPT and has none
-; clobbers: eax
-lacks_gpt:
-        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.gpt
-        jne     .done
-        mov     eax, GPT_HEADER_SECTOR
-        call    load_sector
-        cmp     dword [sector], "EFI "
-        sete    al
-        test    al, al
-.done:
-        ret
-
-; Puts the saved partition table on a drive that has none.
-; out: sector_zero
-; clobbers: eax, cx, si, edi
-restore_partition_table:
-        call    load_sector_zero
-        call    lacks_gpt
-        jnz     .mbr
-        mov     eax, GPT_HEADER_SECTOR
-        mov     cx, 1 + GPT_TABLE_SECTORS
-        mov     edi, ORIGINAL_TRACK_ADDRESS + GPT_HEADER_SECTOR * SECTOR_BYTES
-        call    store_backwards
-.mbr:
-        call    load_partition_table
-        je      .done
-        call    copy_table_to_sector
-        xor     eax, eax
-        call    store_sector
-.done:
-        ret
-
-; Gives `sector` the disk id and the partition table of sector_zero.
-; clobbers: cx, si, di
-copy_table_to_sector:
-        mov     si, sector_zero + BOOT_CODE_BYTES
-        mov     di, sector + BOOT_CODE_BYTES
-        mov     cx, SECTOR_BYTES - BOOT_CODE_BYTES
-        jmp     copy_bytes
-
 restore_original_loader:
         call    read_scrap_note
         jnz     .confirm

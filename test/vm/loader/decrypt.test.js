@@ -106,6 +106,14 @@ test.serial("a bad sector stops decryption cleanly, or is skipped on request", a
   t.deepEqual(differences(await decryptedOnHost(drive), drive.plain), [100, 300]);
 });
 
+test.serial("fingerprints that do not read back stop decryption before its record", async (t) => {
+  const drive = await makeDrive();
+  const device = watchedDevice(drive, { unreadable: drive.descriptor.fingerprintSectors.map((sector) => sector + 1) });
+  await boot(device, {}, (vm) => repair(vm, "decrypt", { ...DECRYPTION, outcome: "The journal cannot be read" }));
+  t.like(await recordOf(drive), { zoneStart: drive.bytes.length / 512, zoneSectors: 0 });
+  t.deepEqual(differences(await decryptedOnHost(drive), drive.plain), []);
+});
+
 test.serial("booted from the backup of a compact drive, decryption first mends the other copy", async (t) => {
   const drive = await makeDrive({ layout: "compact", percent: 10 });
   sectorsOf(drive.bytes, 5).fill(0);

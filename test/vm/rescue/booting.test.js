@@ -5,6 +5,7 @@ import { waitForPrompt } from "../../../dist/harness/prompt.js";
 import { answerQuestion, enterPassword } from "../../../dist/harness/repair-menu.js";
 import { testBootRescue } from "../../../dist/harness/rescue-boot.js";
 import { PAYLOAD } from "../../../dist/rescue/layout.js";
+import { runTool } from "../../../dist/src/host/run.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import {
   boot,
@@ -75,15 +76,25 @@ test.serial("between a drive and its clone, the user chooses", async (t) => {
   });
 });
 
-test.serial("a destroyed GPT is restored, with consent, before the system starts", async (t) => {
-  const drive = await makeDrive({ layout: "gpt" });
-  sectorsOf(drive.bytes, 0, 63).fill(0);
-  await boot(drive, { cdrom: await rescueIso(t, drive) }, async (vm) => {
-    await enterPassword(vm, PASSWORD);
-    await answerQuestion(vm, "without its GPT");
-    t.deepEqual(differences(await (await openProbe(vm)).read(0, 34), sectorsOf(drive.plain, 0, 34)), []);
+for (const source of ["its backup", "its backup before the drive's new end", "the rescue disk"]) {
+  test.serial(`a destroyed GPT is restored from ${source}, with consent, before the system starts`, async (t) => {
+    const drive = await makeDrive({ layout: "gpt" });
+    const path = fileWith(scratch(t), "disk.img", drive.bytes);
+    if (source === "the rescue disk") drive.bytes.fill(0, drive.bytes.length - 512);
+    else {
+      await runTool("sfdisk", ["--no-reread", "--no-tell-kernel", "--part-label", path, "2", "renamed"]);
+      drive.bytes = Buffer.concat([readFileSync(path), Buffer.alloc(source.endsWith("end") ? 2 ** 20 : 0)]);
+    }
+    const table = Buffer.from(sectorsOf(drive.bytes, 1, 33));
+    sectorsOf(drive.bytes, 0, 63).fill(0);
+    await boot(drive, { cdrom: await rescueIso(t, drive) }, async (vm) => {
+      await enterPassword(vm, PASSWORD);
+      await answerQuestion(vm, "without its GPT");
+      const expected = Buffer.concat([sectorsOf(drive.plain, 0), table]);
+      t.deepEqual(differences(await (await openProbe(vm)).read(0, 34), expected), []);
+    });
   });
-});
+}
 
 test.serial("the test boot checks the disk's own key data, before setup and after it", async (t) => {
   const drive = await makeDrive();
