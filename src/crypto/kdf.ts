@@ -23,6 +23,9 @@ const OPENSSL_HASHES: readonly HashName[] = ["sha512", "sha256"];
 const MAX_UINT32 = 2 ** 32 - 1;
 const MAX_ARGON2_KIB = 2 * 1024 * 1024;
 
+/** One at a time: a second, started later on a guess, would keep the process waiting after the first has opened. */
+let opensslBusy = false;
+
 function checkRange(what: string, value: number, min: number, max: number): void {
   if (!Number.isInteger(value) || value < min || value > max) {
     throw new RangeError(`${what} must be a whole number from ${min} to ${max}, not ${value}.`);
@@ -46,10 +49,12 @@ function deriveFirstBlocks(job: Omit<Pbkdf2Block, "index">, count: number, signa
     const abort = (): void => reject(signal.reason);
     signal.addEventListener("abort", abort);
     opensslPbkdf2(job.password, job.salt, job.iterations, count * size, job.hash, (error, key) => {
+      opensslBusy = false;
       signal.removeEventListener("abort", abort);
       if (error) reject(error);
       else resolve(signal.aborted ? key.fill(0) : key);
     });
+    opensslBusy = true;
   });
   return Array.from({ length: count }, async (_, i) => (await all).subarray(i * size, (i + 1) * size));
 }
@@ -74,7 +79,7 @@ export function pbkdf2Stream(
       ended.throwIfAborted();
       const count = Math.ceil(lengthBytes / DIGEST_BYTES[prf]);
       const brief = iterations > MAX_INLINE_ITERATIONS && iterations * count <= MAX_OPENSSL_ITERATIONS;
-      if (blocks.length === 0 && count > 0 && brief && OPENSSL_HASHES.includes(prf)) {
+      if (blocks.length === 0 && count > 0 && brief && !opensslBusy && OPENSSL_HASHES.includes(prf)) {
         blocks.push(...deriveFirstBlocks(job, count, ended));
       }
       while (blocks.length < count) blocks.push(deriveBlock({ ...job, index: blocks.length + 1 }, ended));
