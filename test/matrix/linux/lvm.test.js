@@ -37,7 +37,7 @@ const encrypted = {
       "findmnt -no FSTYPE /": "xfs",
       "findmnt -no SOURCE /boot": "/dev/mapper/trackzero1",
       "findmnt -no SOURCE /srv": "/dev/mapper/trackzero6",
-      "ls /sys/block/dm-*/slaves | grep -c vdb": "4",
+      "cat /sys/block/vdb/holders/*/dm/name": "trackzero-layer1",
       "cat /sys/class/block/$(basename $(realpath /dev/system/root))/slaves/*/dm/name": "trackzero5",
       "[ /dev/disk/by-id/virtio-disk1-part6 -ef /dev/mapper/trackzero6 ] && ls -A /run/trackzero/boot/keys": "",
       [`mount /dev/disk/by-uuid/${DATA_UUID} /mnt && cat /mnt/note && umount /mnt`]: "plain",
