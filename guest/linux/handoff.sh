@@ -27,6 +27,8 @@ wipe_reserved_memory() {
 
 # Unlike a tmpfs, a ramfs is never swapped out.
 save_keys() {
+	# The command line keeps its sockets in the same folder, and insists that it is private.
+	[ -d "${STATE%/*}" ] || mkdir -m 0700 "${STATE%/*}"
 	mkdir -p "$STATE/keys" && mount -t ramfs -o mode=0700 ramfs "$STATE/keys" || return 1
 	(
 		umask 077
