@@ -38,8 +38,9 @@ async function checkOtherVolumeStaysReachable(
 ): Promise<void> {
   const others = (await ownCandidates(host))
     .filter(({ source, hidden }) => source === "primary" && hidden !== isHidden(header))
-    .map((candidate) => ({ ...candidate, fallback: true }));
-  const options = { likely: { magic: header.magic, prf }, ...(signal ? { signal } : {}) };
+    .map((candidate) => ({ ...candidate, magic: candidate.magic ?? header.magic }));
+  // Trying all of VeraCrypt's KDFs would take many seconds, and --hash tells two of them apart.
+  const options = { hash: header.magic === "VERA" ? prf : undefined, ...(signal ? { signal } : {}) };
   const other = await unlockHeader(others, credentials, options).catch((error: unknown) => {
     if (!(error instanceof WrongPasswordError)) throw error;
   });

@@ -1,4 +1,3 @@
-import type { PrfName } from "../crypto/kdf.js";
 import { type BlockDevice, readBytes, using } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { errorMessage, TrackzeroError } from "../errors.js";
@@ -15,7 +14,7 @@ import {
 } from "./layout.js";
 import { signatureHint } from "./signatures.js";
 import { findSpareHeaders } from "./spare-header.js";
-import { type HeaderCandidate, looksRandom } from "./trials.js";
+import { type HeaderCandidate, looksRandom, type TrialOptions } from "./trials.js";
 import { type UnlockedHeader, unlockHeader } from "./unlock.js";
 
 /** Where a header was read: its usual place, the embedded backup, a header file, or an interrupted change's spare. */
@@ -33,9 +32,7 @@ export interface VolumeCandidate extends HeaderCandidate {
 
 export type FoundHeader = UnlockedHeader<VolumeCandidate>;
 
-export interface FindOptions extends Observer {
-  /** Try this KDF only. */
-  readonly hash?: PrfName | undefined;
+export interface FindOptions extends Pick<TrialOptions, "hash" | "likely">, Observer {
   /** Use the backup header at the end of the volume. */
   readonly backupHeader?: boolean | undefined;
   /** Use a header backup file, or a bare 512-byte header, in place of the volume's own. */

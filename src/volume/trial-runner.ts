@@ -2,10 +2,11 @@ import { availableParallelism } from "node:os";
 import type { CipherName, ModeName } from "../crypto/ciphers.js";
 import { type PrfName, pbkdf2Stream } from "../crypto/kdf.js";
 import { createHeaderCipher } from "../crypto/modes.js";
+import { errorMessage } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { SALT_BYTES, unsealWith, type VolumeHeader } from "./header.js";
 import { deriveHeaderKey } from "./seal.js";
-import type { HeaderCandidate, Trial } from "./trials.js";
+import { FULL_KEY_BYTES, type HeaderCandidate, type Trial } from "./trials.js";
 
 /** A header that opened. `wipeUnlocked` clears its keys. */
 export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
@@ -23,8 +24,8 @@ export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
 
 /** An unlock that ends sooner shows no progress. */
 const QUIET_MS = 1000;
-/** Each Argon2id run takes up to 1 GiB, so more cores must not mean more of them at once. */
-const ARGON2_AT_ONCE = 2;
+/** Trials this cheap, and of single ciphers, run beside the first one. */
+const TRIVIAL_SECONDS = 0.015;
 
 export function wipeUnlocked({ header, headerKey }: UnlockedHeader): void {
   header.keyMaterial.fill(0);
@@ -39,16 +40,10 @@ interface KeySource {
 /** Trials with one salt and one KDF share what has been derived so far. */
 function keySource(password: Uint8Array, pim: number, signal: AbortSignal): KeySource {
   const streams = new Map<string, ReturnType<typeof pbkdf2Stream>>();
-  const argon2Turns: Promise<unknown>[] = [];
   return {
     derive({ candidate, magic, prf, iterations, keyBytes }) {
       const salt = Buffer.from(candidate.sector.subarray(0, SALT_BYTES));
-      if (prf === "argon2id") {
-        const run = (): Promise<Buffer> => deriveHeaderKey({ magic, prf, pim }, password, salt, keyBytes, signal);
-        const key = Promise.resolve(argon2Turns.at(-ARGON2_AT_ONCE)).then(run);
-        argon2Turns.push(key);
-        return key;
-      }
+      if (prf === "argon2id") return deriveHeaderKey({ magic, prf, pim }, password, salt, keyBytes, signal);
       const name = `${prf} ${iterations} ${salt.toString("hex")}`;
       const stream = streams.get(name) ?? pbkdf2Stream(prf, password, salt, iterations, signal);
       streams.set(name, stream);
@@ -101,12 +96,18 @@ export async function runTrials<C extends HeaderCandidate>(
   const outcomes = new Map<Trial<C>, Promise<UnlockedHeader<C> | undefined>>();
   const opened: UnlockedHeader<C>[] = [];
   let winner: UnlockedHeader<C> | undefined;
+  let argon2Failed = false;
 
   async function attempt(trial: Trial<C>): Promise<UnlockedHeader<C> | undefined> {
-    const key = await keys.derive(trial);
-    if (signal.aborted) key.fill(0);
+    const key = await keys.derive(trial).catch((error: unknown) => {
+      // A machine with too little memory for Argon2id can still open every other volume.
+      if (signal.aborted || trial.prf !== "argon2id" || trials.every(({ prf }) => prf === "argon2id")) throw error;
+      if (!argon2Failed) observer.onWarning?.(`Argon2id was not tried. ${errorMessage(error)}`);
+      argon2Failed = true;
+    });
+    if (signal.aborted) key?.fill(0);
     signal.throwIfAborted();
-    const unlocked = tryCiphers(trial, key);
+    const unlocked = key ? tryCiphers(trial, key) : undefined;
     if (unlocked) opened.push(unlocked);
     meter.count(trial);
     return unlocked;
@@ -122,11 +123,15 @@ export async function runTrials<C extends HeaderCandidate>(
   const firstToOpen = new Promise<Trial<C> | undefined>((resolve, reject) => {
     async function lane(): Promise<void> {
       for (const trial of queue) {
+        // Most volumes open at the first trial, and work that has been started beside it delays the exit.
+        const trivial = trial.costSeconds < TRIVIAL_SECONDS && trial.keyBytes < FULL_KEY_BYTES;
+        if (!trivial && (await outcome(trials[0] ?? trial))) return resolve(trials[0]);
         if (await outcome(trial)) resolve(trial);
         if (opened.length > 0) return;
       }
     }
-    Promise.all(Array.from({ length: availableParallelism() }, lane)).then(() => resolve(undefined), reject);
+    // The extra lane keeps every core busy while one Argon2id run waits for another's memory.
+    Promise.all(Array.from({ length: availableParallelism() + 1 }, lane)).then(() => resolve(undefined), reject);
   });
 
   try {

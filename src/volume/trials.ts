@@ -71,8 +71,8 @@ const CASCADE_SHARE = 0.25;
 /** Setting up a trial's ciphers costs about this much, however cheap its KDF. */
 const SETUP_SECONDS = 0.002;
 /** A PIM in the hundreds is ordinary for PBKDF2, and means many minutes of Argon2id for every wrong password. */
-const MAX_UNASKED_ARGON2_SECONDS = 50;
-const MAX_FALLBACK_SECONDS = 1;
+const MAX_UNASKED_ARGON2_SECONDS = 30;
+const MAX_FALLBACK_SECONDS = 1.3;
 
 /** A header is indistinguishable from noise, and 512 bytes of noise hold 221 different values, give or take 5. */
 export function looksRandom(sector: Uint8Array): boolean {
