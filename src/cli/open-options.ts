@@ -81,5 +81,6 @@ export async function openRequested(
   more: OpenOptions & Observer,
 ): Promise<OpenVolume> {
   if (!system) return openVolume(path, credentials, { ...options, ...more });
-  throw new UsageError("--system is not available in this build.");
+  const { openScope } = await import("../system/open-scope.js");
+  return openScope(path, credentials, { ...options, ...more });
 }

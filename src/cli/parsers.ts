@@ -11,11 +11,13 @@ export function integerIn(flag: string, min: number, max: number): (text: string
 
 /** An option parser for one of a list of lower-case names, typed in any case. */
 export function oneOf<T extends string>(flag: string, names: readonly T[]): (text: string) => T {
-  return (text) => {
+  const parser = (text: string): T => {
     const name = names.find((candidate) => candidate === text.trim().toLowerCase());
     if (name !== undefined) return name;
     throw new UsageError(`${flag} takes one of ${names.join(", ")}; not "${text}".`);
   };
+  // Shell completion offers the names.
+  return Object.assign(parser, { names });
 }
 
 /** An option parser for a flag that may repeat. */

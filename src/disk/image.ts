@@ -22,6 +22,8 @@ export interface Disk extends BlockDevice {
 export interface DiskOptions extends Pick<FileDeviceOptions, "writable" | "direct"> {
   /** Skips probing. */
   readonly format?: ImageFormat;
+  /** Lets the kernel map or mount a writable block device while it is open. */
+  readonly shared?: boolean;
 }
 
 const START_DEADLINE_MS = 120_000;
@@ -65,7 +67,7 @@ async function keepVirtualMachinesOff(path: string): Promise<() => Promise<void>
 }
 
 async function openRaw(path: string, options: DiskOptions): Promise<Disk> {
-  const file = await openFileDevice(path, { ...options, exclusive: options.writable });
+  const file = await openFileDevice(path, { ...options, exclusive: options.writable && !options.shared });
   try {
     const release = options.writable && !file.isBlockDevice ? await keepVirtualMachinesOff(path) : undefined;
     return { ...file, path, format: "raw", close: () => file.close().finally(release) };

@@ -23,8 +23,10 @@ function isWritable(path: string): Promise<boolean> {
 /** This user's private folder for sockets. One that somebody else could have planted is rejected. */
 export async function runtimeFolder(): Promise<string> {
   const uid = process.getuid?.() ?? 0;
-  // sudo and services leave XDG_RUNTIME_DIR unset.
-  const base = process.env.XDG_RUNTIME_DIR || (uid === 0 && (await isWritable("/run")) ? "/run" : undefined);
+  // Root has one folder, whether it came through sudo, a service or a login, whose own folder goes at logout.
+  const given = process.env.XDG_RUNTIME_DIR;
+  const isSystemWide = uid === 0 && (!given || given === "/run/user/0") && (await isWritable("/run"));
+  const base = isSystemWide ? "/run" : given;
   const folder = base ? join(base, "trackzero") : join(tmpdir(), `trackzero-run-${uid}`);
   await mkdir(folder, { recursive: true, mode: 0o700 });
   const stats = await lstat(folder);

@@ -10,7 +10,7 @@ import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { type Descriptor, decodeDescriptor, type Geometry } from "./descriptor.js";
 import { planGeometry, TRACK_LOADER_SECTORS } from "./geometry.js";
-import { type DriveKey, openKeyData, sealKeyData, wipeKey, writeKeyData } from "./key-data.js";
+import { copyOfKey, type DriveKey, openKeyData, sealKeyData, wipeKey, writeKeyData } from "./key-data.js";
 import { BOOT } from "./layout.js";
 import { isBootCodeIntact } from "./loader/image.js";
 import { readNote } from "./notes.js";
@@ -66,6 +66,26 @@ export async function findDescriptor(device: BlockDevice): Promise<Descriptor | 
   return undefined;
 }
 
+/** For a drive with no descriptor: our boot code shows that it is encrypted all the same. */
+export async function refuseIfOursButLost(device: BlockDevice): Promise<void> {
+  if (device.sizeBytes < SECTOR_BYTES || !isBootCodeIntact(await readSectors(device, 0))) return;
+  throw new RefusedError(
+    "The disk is already encrypted by trackzero, but every copy of its loader is destroyed.",
+    "Restore it from the rescue disk: trackzero system repair loader DISK --rescue-iso FILE",
+  );
+}
+
+/** The descriptor of a drive that must be ours. */
+export async function requireDescriptor(device: BlockDevice): Promise<Descriptor> {
+  const descriptor = await findDescriptor(device);
+  if (descriptor) return descriptor;
+  await refuseIfOursButLost(device);
+  throw new RefusedError(
+    "The disk was not encrypted by trackzero, or its loader and service area are destroyed.",
+    "Check with `trackzero system status`. A destroyed drive needs `trackzero system repair key-data`.",
+  );
+}
+
 /** The drive under a key that is known already. Undefined if the key authenticates no record of the journal. */
 export async function driveWithKey(
   device: BlockDevice,
@@ -88,6 +108,15 @@ export function unauthenticJournal(): RefusedError {
       "so it is not known how much is encrypted.",
     "Copy the disk first. If its last conversion stopped cleanly, rebuild the journal: trackzero system repair journal DISK",
   );
+}
+
+/** Opens a drive again, with a copy of a key that has opened it. */
+export async function reopenDrive(device: BlockDevice, descriptor: Descriptor, key: DriveKey): Promise<UnlockedDrive> {
+  const copy = copyOfKey(key);
+  const drive = await driveWithKey(device, descriptor, copy);
+  if (drive) return drive;
+  wipeKey(copy);
+  throw unauthenticJournal();
 }
 
 /** Writes nothing. */

@@ -12,7 +12,7 @@ import { type Contents, contentsOf } from "./signatures.js";
 export function hibernatedRefusal(evidence: string): RefusedError {
   return new RefusedError(
     `The system is hibernated (${evidence}). When it woke, it would write to a disk that had changed under it.`,
-    "Start the system, let it resume, and shut it down fully. Then try again.",
+    "Start the system, let it resume, shut it down fully, and try again.",
   );
 }
 

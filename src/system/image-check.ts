@@ -63,7 +63,10 @@ export async function imageObstacles(disk: Pick<Disk, "path" | "format">): Promi
 }
 
 /** Ciphertext has no runs of zeros, so a sparse image grows to its full size. */
-export async function spaceObstacles(disk: Disk, scopeBytes: number): Promise<RefusedError[]> {
+export async function spaceObstacles(
+  disk: Pick<Disk, "path" | "format" | "sizeBytes">,
+  scopeBytes: number,
+): Promise<RefusedError[]> {
   const stats = await stat(disk.path);
   if (!stats.isFile()) return [];
   const raw = disk.format === "raw";

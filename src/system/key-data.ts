@@ -40,6 +40,16 @@ export function wipeKey(key: DriveKey): void {
   key.headerKey.fill(0);
 }
 
+/** A key that outlives the wiping of this one. */
+export function copyOfKey(key: DriveKey): DriveKey {
+  return { ...key, keyMaterial: Uint8Array.from(key.keyMaterial), headerKey: Uint8Array.from(key.headerKey) };
+}
+
+export function iterationsOf(descriptor: Descriptor, pim: number): number {
+  checkPim(pim, true);
+  return pim === 0 ? descriptor.iterations : pim * ITERATIONS_PER_PIM;
+}
+
 async function deriveHeaderKey(
   descriptor: Descriptor,
   credentials: Credentials,
@@ -47,9 +57,8 @@ async function deriveHeaderKey(
   pim: number,
   signal?: AbortSignal,
 ): Promise<Buffer> {
-  checkPim(pim, true);
+  const iterations = iterationsOf(descriptor, pim);
   const password = passwordBytes(credentials);
-  const iterations = pim === 0 ? descriptor.iterations : pim * ITERATIONS_PER_PIM;
   try {
     return await pbkdf2(descriptor.prf, password, salt, iterations, xtsKeyBytes(descriptor.cipher), signal);
   } finally {

@@ -8,20 +8,23 @@ type NotePlace = Pick<Geometry, "noteCopySector">;
 const sectorOf = (place: NotePlace, name: NoteName): number => (name === "pim" ? NOTE_SECTOR : place.noteCopySector);
 
 /** Zero is stored as no note at all. */
-function encodeNote(value: number): Buffer {
+export function encodeNote(value: number, magic: string = NOTE_MAGIC): Buffer {
   const note = Buffer.alloc(NOTE_BYTES);
   if (value === 0) return note;
-  note.write(NOTE_MAGIC, "latin1");
+  note.write(magic, "latin1");
   note.writeUInt32LE(value, 4);
   note.writeUInt32LE(~value >>> 0, 8);
   return note;
 }
 
-/** A note's value, or 0 if there is none. */
+/** The value of the note at the start of `bytes`, or 0 if there is none. */
+export function decodeNote(bytes: Buffer, magic: string = NOTE_MAGIC): number {
+  const value = bytes.readUInt32LE(4);
+  return bytes.subarray(0, NOTE_BYTES).equals(encodeNote(value, magic)) ? value : 0;
+}
+
 export async function readNote(device: BlockDevice, place: NotePlace, name: NoteName): Promise<number> {
-  const note = (await readSectors(device, sectorOf(place, name))).subarray(NOTE[name], NOTE[name] + NOTE_BYTES);
-  const value = note.readUInt32LE(4);
-  return note.equals(encodeNote(value)) ? value : 0;
+  return decodeNote((await readSectors(device, sectorOf(place, name))).subarray(NOTE[name]));
 }
 
 /** Does not flush. */

@@ -47,3 +47,8 @@ export function checkBootPassword(credentials: Credentials, format: SystemFormat
     );
   }
 }
+
+/** The password as it is typed at the prompt. */
+export function passwordText(credentials: Credentials): string {
+  return passwordBytes(credentials).toString("latin1");
+}

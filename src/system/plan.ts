@@ -10,13 +10,12 @@ import {
 } from "../disk/partitions.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Geometry } from "./descriptor.js";
-import { findDescriptor, geometryFor, holdsScrap } from "./drive.js";
+import { findDescriptor, geometryFor, holdsScrap, refuseIfOursButLost } from "./drive.js";
+import { foreignState } from "./foreign/marks.js";
 import { MIN_GAP_END_SECTOR } from "./geometry.js";
 import { hibernatedRefusal } from "./guards.js";
 import { BOOT_CODE_BYTES, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
-import { isBootCodeIntact } from "./loader/image.js";
 import { type Contents, contentsOf, isZeros, LINUX_CONTENTS } from "./signatures.js";
-import { looksForeign } from "./status.js";
 
 export interface FoundPartition extends Partition {
   readonly contents: Contents | undefined;
@@ -35,6 +34,7 @@ export interface ScopeChoice {
 }
 
 export interface Scope {
+  readonly kind: "drive" | "partition";
   readonly scopeStart: number;
   readonly scopeEnd: number;
 }
@@ -49,16 +49,11 @@ async function refuseIfEncrypted(device: BlockDevice): Promise<void> {
       "See how far with `trackzero system status`; go on with `system resume`, or back with `system decrypt`.",
     );
   }
-  if (device.sizeBytes >= SECTOR_BYTES && isBootCodeIntact(await readSectors(device, 0))) {
-    throw new RefusedError(
-      "The disk is already encrypted by trackzero, though its loader is destroyed.",
-      "Restore that from its rescue disk: trackzero system repair loader DISK --rescue-iso FILE",
-    );
-  }
-  if (await looksForeign(device)) {
+  await refuseIfOursButLost(device);
+  if (await foreignState(device)) {
     throw new RefusedError(
       "The disk seems already encrypted by TrueCrypt or VeraCrypt: its first track holds their loader or key data.",
-      "Decrypt it first: trackzero system decrypt DISK --journal FILE",
+      "Decrypt it first: trackzero system decrypt DISK --journal FILE --rescue-iso THEIR_RESCUE_DISK",
     );
   }
 }
@@ -190,7 +185,8 @@ export function refuseUnsupportedOs({ partitions }: Survey, scope: ScopeChoice["
 }
 
 export function chooseScope({ table, partitions }: Survey, { scope = "drive", partition }: ScopeChoice): Scope {
-  if (scope === "drive") return { scopeStart: firstPartitionSector(table), scopeEnd: table.usableEndSector };
+  if (scope === "drive")
+    return { kind: scope, scopeStart: firstPartitionSector(table), scopeEnd: table.usableEndSector };
   const candidates = partitions.filter(({ container, type }) => !container && type !== GPT_TYPE.biosBoot);
   const withLinux = candidates.filter(({ contents }) => contents && LINUX_CONTENTS.includes(contents));
   const guesses = [candidates.filter(({ active }) => active), candidates, withLinux];
@@ -198,7 +194,7 @@ export function chooseScope({ table, partitions }: Survey, { scope = "drive", pa
     partition === undefined
       ? guesses.find((guess) => guess.length === 1)?.[0]
       : candidates.find(({ number }) => number === partition);
-  if (chosen) return { scopeStart: chosen.startSector, scopeEnd: endSectorOf(chosen) };
+  if (chosen) return { kind: scope, scopeStart: chosen.startSector, scopeEnd: endSectorOf(chosen) };
   const problem = partition === undefined ? "No partition is marked active" : `There is no partition ${partition}`;
   throw new UsageError(
     `${problem}. Name one of ${candidates.map(({ number }) => number).join(", ")} with --partition.`,
@@ -206,11 +202,11 @@ export function chooseScope({ table, partitions }: Survey, { scope = "drive", pa
 }
 
 /** What the user should know before encrypting, though it is no obstacle. */
-export function planWarnings(device: BlockDevice, { partitions }: Survey, { scopeStart, scopeEnd }: Scope): string[] {
+export function planWarnings(sizeBytes: number, { partitions }: Survey, { scopeStart, scopeEnd }: Scope): string[] {
   const outside = partitions.filter(
     ({ startSector: at, container }) => !container && (at < scopeStart || at >= scopeEnd),
   );
-  const tailBytes = device.sizeBytes % SECTOR_BYTES;
+  const tailBytes = sizeBytes % SECTOR_BYTES;
   return [
     ...outside.map(({ number, contents }) =>
       contents === "swap"

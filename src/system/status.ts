@@ -1,11 +1,10 @@
 import { type JournalRecord, peekJournal } from "../convert/journal.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { openDisk } from "../disk/image.js";
 import { isBeingConverted } from "./control.js";
 import type { LayoutName, SystemCipher, SystemFormat } from "./descriptor.js";
-import { findDescriptor, unauthenticJournal } from "./drive.js";
-import { KEY_DATA_SECTOR, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
-import { isZeros, looksRandom } from "./signatures.js";
+import { findDescriptor, refuseIfOursButLost, unauthenticJournal } from "./drive.js";
+import { foreignState } from "./foreign/marks.js";
 import { type LoaderHealth, loaderHealth } from "./track.js";
 
 export type SystemState = "plain" | "pretest" | "encrypting" | "encrypted" | "decrypting";
@@ -35,23 +34,13 @@ export function stateOf({ direction, zoneStart, scopeEnd }: JournalRecord): Syst
   return direction === "decrypt" ? "decrypting" : "pretest";
 }
 
-export function namesForeignLoader(sectorZero: Buffer): boolean {
-  return /(True|Vera)Crypt/.test(sectorZero.toString("latin1"));
-}
-
-/** Key data cannot be told from random bytes. But a boot manager that reaches sector 62 fills sector 61 too. */
-export async function looksForeign(device: BlockDevice): Promise<boolean> {
-  if (device.sizeBytes <= TRACK_SECTORS * SECTOR_BYTES) return false;
-  if (namesForeignLoader(await readSectors(device, 0))) return true;
-  return looksRandom(await readSectors(device, KEY_DATA_SECTOR)) && isZeros(await readSectors(device, NOTE_SECTOR));
-}
-
 export async function statusOf(device: BlockDevice): Promise<SystemStatus> {
   const descriptor = await findDescriptor(device);
   if (!descriptor) {
-    const foreign = await looksForeign(device);
+    await refuseIfOursButLost(device);
+    const state = await foreignState(device);
     const nothing = { scopeOffset: 0, scopeSize: 0, encryptedBytes: 0, running: false, zoneInFlight: false };
-    return { state: foreign ? "encrypted" : "plain", ...nothing, loader: "absent", foreign };
+    return { state: state ?? "plain", ...nothing, loader: "absent", foreign: state !== undefined };
   }
   const record = await peekJournal(device, descriptor);
   if (!record) throw unauthenticJournal();

@@ -1,0 +1,28 @@
+import type { Command } from "commander";
+import type { DecryptOptions } from "../../../system/decrypt.js";
+import { decryptSystem } from "../../../system/operations.js";
+import { observed } from "../../observer.js";
+import { readCredentials } from "../../secrets.js";
+import {
+  addForeignOptions,
+  addRunOptions,
+  confirmAtTerminal,
+  type RunFlags,
+  runOptions,
+} from "../../system-options.js";
+import { printConversion } from "../../system-output.js";
+
+export function define(command: Command): void {
+  addForeignOptions(addRunOptions(command)).action(
+    async (disk: string, flags: RunFlags & Pick<DecryptOptions, "journal" | "rescueIso">) => {
+      const credentials = await readCredentials(flags);
+      await confirmAtTerminal(flags, `Decrypt ${disk}, so that anyone who has it can read it?`);
+      const options = { ...runOptions(flags), journal: flags.journal, rescueIso: flags.rescueIso };
+      printConversion(
+        flags,
+        disk,
+        await observed((observer) => decryptSystem(disk, credentials, { ...options, ...observer })),
+      );
+    },
+  );
+}

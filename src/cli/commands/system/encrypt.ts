@@ -1,0 +1,49 @@
+import type { Command } from "commander";
+import { UsageError } from "../../../errors.js";
+import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/formats.js";
+import { encryptSystem } from "../../../system/operations.js";
+import { observed } from "../../observer.js";
+import { oneOf } from "../../parsers.js";
+import { hasTerminal } from "../../prompts.js";
+import { readCredentials } from "../../secrets.js";
+import { addRunOptions, addScopeOptions, type RunFlags, runOptions, scopeOptions } from "../../system-options.js";
+import { printConversion } from "../../system-output.js";
+import type { Answers, WizardFlags } from "../../system-wizard.js";
+
+interface Flags extends RunFlags, WizardFlags {
+  readonly pretest: boolean;
+  readonly isoCheck: boolean;
+  readonly serial?: boolean;
+  readonly escrow?: string;
+  readonly machine?: string;
+}
+
+async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
+  if (hasTerminal() && !flags.yes) return (await import("../../system-wizard.js")).runWizard(disk, flags);
+  const { rescueIso, format, cipher } = flags;
+  if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
+  const credentials = await readCredentials(flags, { confirm: true, label: "Pre-boot password" });
+  return { ...scopeOptions(flags), credentials, rescueIso, overwrite: flags.yes === true, format, cipher };
+}
+
+export function define(command: Command): void {
+  addScopeOptions(addRunOptions(command))
+    .option("--rescue-iso <file>", "where to write the rescue disk")
+    .option("--format <format>", "veracrypt (the default) or truecrypt", oneOf("--format", SYSTEM_FORMAT_NAMES))
+    .option("--cipher <cipher>", SYSTEM_CIPHER_NAMES.join(", "), oneOf("--cipher", SYSTEM_CIPHER_NAMES))
+    .option("--serial", "prompt on the first serial port too")
+    .option("--no-pretest", "do not boot the disk with the password before converting it")
+    .option("--no-iso-check", "do not boot the rescue disk")
+    .option("--escrow <folder>", "enrol the drive in this escrow folder")
+    .option("--machine <name>", "its name there")
+    .action(async (disk: string, flags: Flags) => {
+      const { credentials, ...answers } = await gatherAnswers(disk, flags);
+      const { pretest, isoCheck, serial, escrow, machine } = flags;
+      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, escrow, machine };
+      printConversion(
+        flags,
+        disk,
+        await observed((observer) => encryptSystem(disk, credentials, { ...options, ...observer })),
+      );
+    });
+}

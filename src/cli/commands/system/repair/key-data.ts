@@ -1,0 +1,11 @@
+import type { Command } from "commander";
+import { defineRepair } from "../../../repair-command.js";
+
+export function define(command: Command): void {
+  defineRepair(command, {
+    repair: "key-data",
+    passwordLabel: "The rescue disk's password",
+    question: "Restore key data? The drive's present password will stop working.",
+    done: "The key data is restored: the drive now opens with the rescue disk's password.",
+  });
+}

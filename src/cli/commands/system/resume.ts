@@ -1,0 +1,26 @@
+import type { Command } from "commander";
+import type { ResumeOptions } from "../../../system/encrypt.js";
+import { resumeSystem } from "../../../system/operations.js";
+import { observed } from "../../observer.js";
+import { readCredentials } from "../../secrets.js";
+import { addForeignOptions, addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
+import { printConversion } from "../../system-output.js";
+
+export function define(command: Command): void {
+  addForeignOptions(addRunOptions(command))
+    .option("--no-pretest", "skip a pretest that has not passed yet")
+    .action(async (disk: string, flags: RunFlags & Pick<ResumeOptions, "journal" | "rescueIso" | "pretest">) => {
+      const credentials = await readCredentials(flags);
+      const options = {
+        ...runOptions(flags),
+        journal: flags.journal,
+        rescueIso: flags.rescueIso,
+        pretest: flags.pretest,
+      };
+      printConversion(
+        flags,
+        disk,
+        await observed((observer) => resumeSystem(disk, credentials, { ...options, ...observer })),
+      );
+    });
+}

@@ -1,0 +1,86 @@
+// The options that several system commands share.
+import type { Command } from "commander";
+import { UsageError } from "../errors.js";
+import { parseSize } from "../sizes.js";
+import type { CheckOptions } from "../system/check.js";
+import type { RunOptions } from "../system/claimed-disk.js";
+import { alreadyExists, pathExists } from "../volume/new-file.js";
+import type { CommonFlags } from "./output.js";
+import { integerIn, oneOf } from "./parsers.js";
+import { hasTerminal, requireConsent } from "./prompts.js";
+import { addPasswordOptions, type PasswordFlags } from "./secrets.js";
+
+export const DISK_ARGUMENT = ["<disk>", "an image in any format that qemu-img writes, or a block device"] as const;
+
+export interface RunFlags extends CommonFlags, PasswordFlags {
+  readonly rate?: number;
+  readonly stopAt?: number;
+  readonly skipBadSectors?: boolean;
+}
+
+export type ScopeFlags = Pick<CheckOptions, "scope" | "partition" | "os">;
+
+function parsePercent(text: string): number {
+  const percent = Number(/^(\d+(?:\.\d+)?)\s*%?$/.exec(text.trim())?.[1]);
+  if (percent <= 100) return percent;
+  throw new UsageError(`--stop-at takes a percentage from 0 to 100, not "${text}".`);
+}
+
+/** The disk, the password and the limits of a conversion. */
+export function addRunOptions(command: Command): Command {
+  return addPasswordOptions(command.argument(...DISK_ARGUMENT))
+    .option("--rate <size>", "convert at most this much per second, such as 50M", (text) =>
+      parseSize(text.replace(/\/s$/i, "")),
+    )
+    .option("--stop-at <percent>", "pause when this much of the conversion is done (exit 5)", parsePercent)
+    .option("--skip-bad-sectors", "give up sectors that cannot be read or written, and list them");
+}
+
+export function runOptions({ rate, stopAt, skipBadSectors }: RunFlags): RunOptions {
+  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors };
+}
+
+export function addScopeOptions(command: Command): Command {
+  return command
+    .option(
+      "--scope <scope>",
+      "drive (the default), or partition: the system partition alone",
+      oneOf("--scope", ["drive", "partition"]),
+    )
+    .option(
+      "--partition <number>",
+      "the system partition, where it cannot be found out",
+      integerIn("--partition", 1, 999),
+    )
+    .option(
+      "--os <mode>",
+      "auto (the default), or none: the OS is neither examined nor changed",
+      oneOf("--os", ["auto", "none"]),
+    );
+}
+
+export function scopeOptions({ scope, partition, os }: ScopeFlags): ScopeFlags {
+  if (scope === "drive" && partition !== undefined) throw new UsageError("--partition goes with --scope partition.");
+  return { scope, partition, os };
+}
+
+export function addForeignOptions(command: Command): Command {
+  return command
+    .option("--journal <file>", "where to keep the journal of a drive that TrueCrypt or VeraCrypt encrypted")
+    .option("--rescue-iso <file>", "such a drive's rescue disk, to restore its original loader from at the end");
+}
+
+/** Whether a rescue disk may replace what is at `path`, which may be another drive's only one. */
+export async function mayOverwrite(flags: CommonFlags, path: string): Promise<boolean> {
+  if (flags.yes || !hasTerminal() || !(await pathExists(path))) return flags.yes === true;
+  await requireConsent(
+    flags,
+    `${alreadyExists(path).reason} If it is a drive's only rescue disk, keep it. Replace it?`,
+  );
+  return true;
+}
+
+/** Asks at a terminal. A script has said what it wants by its arguments. */
+export async function confirmAtTerminal(flags: CommonFlags, question: string): Promise<void> {
+  if (hasTerminal()) await requireConsent(flags, question);
+}

@@ -1,0 +1,74 @@
+// `system encrypt` at a terminal: asks for what the flags leave open, and shows the plan before anything is written.
+import { parse } from "node:path";
+import { RefusedError, TrackzeroError } from "../errors.js";
+import { throwFirst } from "../system/check.js";
+import type { SystemCipher, SystemFormat } from "../system/descriptor.js";
+import { SYSTEM_CIPHER_NAMES } from "../system/formats.js";
+import { checkSystem } from "../system/operations.js";
+import { checkBootPassword } from "../system/password-rules.js";
+import type { Credentials } from "../volume/credentials.js";
+import { observed } from "./observer.js";
+import { type CommonFlags, say } from "./output.js";
+import { askChoice, askText, askYesNo, requireConsent } from "./prompts.js";
+import { type PasswordFlags, readCredentials } from "./secrets.js";
+import { mayOverwrite, type ScopeFlags, scopeOptions } from "./system-options.js";
+import { checkText } from "./system-output.js";
+
+export interface WizardFlags extends CommonFlags, PasswordFlags, ScopeFlags {
+  readonly rescueIso?: string;
+  readonly format?: SystemFormat;
+  readonly cipher?: SystemCipher;
+}
+
+export interface Answers extends ScopeFlags {
+  readonly credentials: Credentials;
+  readonly rescueIso: string;
+  readonly overwrite: boolean;
+  readonly format: SystemFormat | undefined;
+  readonly cipher: SystemCipher | undefined;
+}
+
+async function askSettings(flags: WizardFlags): Promise<WizardFlags> {
+  const given = [flags.scope, flags.partition, flags.format, flags.cipher].some((value) => value !== undefined);
+  if (given || (await askYesNo("Encrypt the whole drive with AES, in the VeraCrypt format?", true))) return flags;
+  const scope = await askChoice("What should be encrypted?", [
+    ["drive", "The whole drive"],
+    ["partition", "The system partition alone"],
+  ]);
+  const format = await askChoice("Which format?", [
+    ["veracrypt", "VeraCrypt"],
+    ["truecrypt", "TrueCrypt 5.1a (weak against password guessing)"],
+  ]);
+  const cipher = await askChoice(
+    "Which cipher?",
+    SYSTEM_CIPHER_NAMES.map((name): [SystemCipher, string] => [name, name]),
+  );
+  return { ...flags, scope, format, cipher };
+}
+
+async function askBootPassword(flags: WizardFlags): Promise<Credentials> {
+  for (;;) {
+    const credentials = await readCredentials(flags, { confirm: true, label: "Pre-boot password" });
+    try {
+      checkBootPassword(credentials, flags.format ?? "veracrypt");
+      return credentials;
+    } catch (error) {
+      const canRetype = flags.passwordFile === undefined && !flags.keyfile && flags.pim === undefined;
+      if (!(error instanceof TrackzeroError && canRetype)) throw error;
+      say(error instanceof RefusedError ? `${error.reason} ${error.remedy}` : error.message);
+    }
+  }
+}
+
+export async function runWizard(disk: string, given: WizardFlags): Promise<Answers> {
+  const flags = await askSettings(given);
+  const check = await observed((observer) => checkSystem(disk, { ...scopeOptions(flags), ...observer }));
+  throwFirst(check.obstacles);
+  say(checkText(check));
+  const rescueIso =
+    flags.rescueIso ?? (await askText("Where should the rescue disk go?", `${parse(disk).name}-rescue.iso`));
+  const overwrite = await mayOverwrite(flags, rescueIso);
+  const credentials = await askBootPassword(flags);
+  await requireConsent(flags, `Without the password, nobody can get at the data. Encrypt ${disk} now?`);
+  return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format: flags.format, cipher: flags.cipher };
+}

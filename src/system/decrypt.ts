@@ -1,0 +1,97 @@
+// Decrypting an image or a device that no system is running from, back to the disk that it was.
+import { checkLimits } from "../convert/engine.js";
+import { type BlockDevice, using } from "../disk/block-device.js";
+import { errorMessage } from "../errors.js";
+import type { Observer } from "../progress.js";
+import type { Credentials } from "../volume/credentials.js";
+import {
+  type ClaimedDisk,
+  type ConversionResult,
+  conversionResult,
+  type RunOptions,
+  withPausableDisk,
+} from "./claimed-disk.js";
+import { convertDrive } from "./conversion.js";
+import type { Descriptor } from "./descriptor.js";
+import {
+  findDescriptor,
+  geometryFor,
+  holdsScrap,
+  refuseIfOursButLost,
+  reopenDrive,
+  tableIfSound,
+  unlockDrive,
+} from "./drive.js";
+import { foreignState } from "./foreign/marks.js";
+import { removeLoader, wipeServiceArea } from "./install.js";
+import type { DriveKey } from "./key-data.js";
+import { statusOf } from "./status.js";
+
+export interface DecryptOptions extends RunOptions {
+  /** For a drive that TrueCrypt or VeraCrypt encrypted, which has no service area: a file to keep the journal in. */
+  readonly journal?: string | undefined;
+  /** For such a drive too: its rescue disk, from which the original boot loader comes back at the end. */
+  readonly rescueIso?: string | undefined;
+}
+
+/** Takes the Linux integration and the loader off a drive with nothing encrypted. */
+export async function uninstall(disk: ClaimedDisk, descriptor: Descriptor, observer: Observer): Promise<void> {
+  // The loader goes last: its descriptor is what tells a second attempt that there is an integration to remove.
+  if (descriptor.linuxIntegration) {
+    await (await import("./linux/prepare.js")).removeIntegration(disk, observer).catch((error: unknown) => {
+      if (observer.signal?.aborted) throw error;
+      observer.onWarning?.(`The Linux integration stays in place, where it does nothing: ${errorMessage(error)}`);
+    });
+  }
+  observer.onProgress?.({ label: "Removing the boot loader" });
+  await disk.write((device) => removeLoader(device, descriptor));
+}
+
+/** Finishes wiping a service area, if that was interrupted. */
+export async function clearScrap(device: BlockDevice): Promise<void> {
+  const table = await tableIfSound(device);
+  const geometry = table && geometryFor(table);
+  if (geometry && (await holdsScrap(device, geometry))) await wipeServiceArea(device, geometry);
+}
+
+/** `key` saves deriving it again, where the caller has it. */
+export async function decryptClaimed(
+  disk: ClaimedDisk,
+  credentials: Credentials,
+  options: DecryptOptions,
+  key?: DriveKey,
+): Promise<ConversionResult> {
+  const descriptor = await disk.read(findDescriptor);
+  if (!descriptor && (options.journal !== undefined || (await disk.read(foreignState)))) {
+    const { decryptForeign } = await import("./foreign/decrypt.js");
+    return disk.write((device) => decryptForeign(device, credentials, options));
+  }
+  if (!descriptor) {
+    await disk.read(refuseIfOursButLost);
+    options.onWarning?.(`${disk.path} is not encrypted, so there is nothing to decrypt.`);
+    await disk.write(clearScrap);
+    return conversionResult(await disk.read(statusOf), { skippedSectors: [] });
+  }
+
+  let outcome = await disk.write((device) =>
+    using(key ? reopenDrive(device, descriptor, key) : unlockDrive(device, descriptor, credentials, options), (drive) =>
+      convertDrive(drive, { ...options, direction: "decrypt" }),
+    ),
+  );
+  if (!outcome.pausedBy) {
+    await uninstall(disk, descriptor, options).catch((error: unknown) => {
+      if (!options.signal?.aborted) throw error;
+      outcome = { ...outcome, pausedBy: "asked" };
+    });
+  }
+  return conversionResult(await disk.read(statusOf), outcome);
+}
+
+export function decryptOffline(
+  path: string,
+  credentials: Credentials,
+  request: DecryptOptions = {},
+): Promise<ConversionResult> {
+  checkLimits(request);
+  return withPausableDisk(path, request, (disk, options) => decryptClaimed(disk, credentials, options));
+}

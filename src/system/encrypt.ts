@@ -1,0 +1,162 @@
+// Encrypting an image or a device that no system is running from, and going on with that after a pause.
+import { checkLimits } from "../convert/engine.js";
+import { using } from "../disk/block-device.js";
+import { errorMessage, RefusedError, TrackzeroError } from "../errors.js";
+import { requireTool } from "../host/tools.js";
+import type { Observer } from "../progress.js";
+import type { Credentials } from "../volume/credentials.js";
+import { planOffline, throwFirst } from "./check.js";
+import { type ClaimedDisk, type ConversionResult, conversionResult, withPausableDisk } from "./claimed-disk.js";
+import { completeTrack, convertDrive } from "./conversion.js";
+import { type DecryptOptions, decryptClaimed, uninstall } from "./decrypt.js";
+import type { Descriptor } from "./descriptor.js";
+import { findDescriptor, reopenDrive, unlockDrive } from "./drive.js";
+import { refuseIfHibernated } from "./guards.js";
+import { imageObstacles } from "./image-check.js";
+import { installLoader } from "./install.js";
+import { copyOfKey, type DriveKey, wipeKey } from "./key-data.js";
+import type { LinuxFindings } from "./linux/findings.js";
+import { passwordText } from "./password-rules.js";
+import {
+  approveOs,
+  checkRequest,
+  checkRescuePath,
+  draftSetup,
+  type EncryptOptions,
+  type Setup,
+  saveRecovery,
+  triedRescueImage,
+} from "./setup.js";
+import { statusOf } from "./status.js";
+
+export interface ResumeOptions extends DecryptOptions {
+  /** False skips a pretest that has not passed yet. */
+  readonly pretest?: boolean | undefined;
+}
+
+/** Boots the disk with the password. If it does not come up, the disk is put back as it was. */
+async function runPretest(
+  disk: ClaimedDisk,
+  descriptor: Descriptor,
+  password: string,
+  observer: Observer,
+): Promise<void> {
+  const { pretest } = await import("../../harness/pretest.js");
+  try {
+    await pretest(disk, { ...observer, password, proof: descriptor.linuxIntegration ? "system" : "loader" });
+  } catch (cause) {
+    if (observer.signal?.aborted) return;
+    await uninstall(disk, descriptor, observer);
+    throw new TrackzeroError(
+      `The pretest failed, so nothing was encrypted and the loader was removed again.\n${errorMessage(cause)}`,
+      { cause },
+    );
+  }
+}
+
+async function encryptSectors(
+  disk: ClaimedDisk,
+  descriptor: Descriptor,
+  key: DriveKey,
+  options: ResumeOptions,
+): Promise<ConversionResult> {
+  // A pretest that was cut short stays due, so the journal must not say "encrypt" yet.
+  if (options.signal?.aborted)
+    return conversionResult(await disk.read(statusOf), { pausedBy: "asked", skippedSectors: [] });
+  return disk.write(async (device) => {
+    const outcome = await using(reopenDrive(device, descriptor, key), (drive) =>
+      convertDrive(drive, { ...options, direction: "encrypt" }),
+    );
+    return conversionResult(await statusOf(device), outcome);
+  });
+}
+
+/** Everything between the checks and the pretest. The OS is changed only once the rescue disk is safe. */
+async function setUp(disk: ClaimedDisk, setup: Setup, password: string, options: EncryptOptions): Promise<void> {
+  async function testBoot(iso: string): Promise<void> {
+    const { testBootRescue } = await import("../../harness/rescue-boot.js");
+    await testBootRescue({ iso, disk, password }, options);
+  }
+  const image = await triedRescueImage(setup.rescue, options.isoCheck === false ? undefined : testBoot);
+  const save = (): Promise<void> => saveRecovery(disk.path, setup, image, options);
+  async function approve(findings: LinuxFindings): Promise<void> {
+    approveOs(findings, setup.descriptor.cipher, options);
+    await save();
+  }
+  options.signal?.throwIfAborted();
+  if (options.os === "none") await save();
+  else await (await import("./linux/prepare.js")).installIntegration(disk, { ...options, approve });
+  options.onProgress?.({ label: "Installing the boot loader" });
+  await disk.write((device) => installLoader(device, setup.descriptor, setup.key, setup.record));
+}
+
+export async function encryptOffline(
+  path: string,
+  credentials: Credentials,
+  request: EncryptOptions,
+): Promise<ConversionResult> {
+  await checkRequest(credentials, request);
+  return withPausableDisk(path, request, async (disk, options) => {
+    const plan = await planOffline(disk, options, false);
+    throwFirst(plan.findings?.obstacles ?? []);
+    await checkRescuePath(path, options.rescueIso, options.overwrite);
+    if (options.pretest !== false) requireTool("qemu-system-x86_64");
+    for (const warning of plan.warnings) options.onWarning?.(warning);
+
+    const setup = await disk.read((device) => draftSetup(device, plan, credentials, options));
+    try {
+      await setUp(disk, setup, passwordText(credentials), options).catch((cause: unknown) => {
+        if (!options.signal.aborted) throw cause;
+        throw new TrackzeroError("Stopped before the loader was installed. Nothing is encrypted.", { cause });
+      });
+      if (options.pretest !== false) await runPretest(disk, setup.descriptor, passwordText(credentials), options);
+      return await encryptSectors(disk, setup.descriptor, setup.key, options);
+    } finally {
+      wipeKey(setup.key);
+    }
+  });
+}
+
+export function resumeOffline(
+  path: string,
+  credentials: Credentials,
+  request: ResumeOptions = {},
+): Promise<ConversionResult> {
+  checkLimits(request);
+  return withPausableDisk(path, request, async (disk, options) => {
+    const descriptor = await disk.read(findDescriptor);
+    const { state, foreign } = await disk.read(statusOf);
+    if (!descriptor && foreign && (options.journal !== undefined || state === "decrypting")) {
+      return decryptClaimed(disk, credentials, options);
+    }
+    if (!descriptor) {
+      throw new RefusedError(
+        `${path} has no conversion of trackzero's to resume.`,
+        "Start one with `trackzero system encrypt`.",
+      );
+    }
+    // Only the authenticated record may start a decryption.
+    const { key, direction } = await disk.read((device) =>
+      using(unlockDrive(device, descriptor, credentials, options), async (drive) => ({
+        key: copyOfKey(drive.key),
+        direction: drive.journal.record.direction,
+      })),
+    );
+    try {
+      if (direction === "decrypt") return await decryptClaimed(disk, credentials, options, key);
+      if (state !== "encrypted") throwFirst(await imageObstacles(disk));
+      if (direction === "none" && options.pretest !== false) {
+        requireTool("qemu-system-x86_64");
+        await disk.write((device) =>
+          using(reopenDrive(device, descriptor, key), (drive) =>
+            refuseIfHibernated(drive).then(() => completeTrack(drive)),
+          ),
+        );
+        await runPretest(disk, descriptor, passwordText(credentials), options);
+      }
+      return await encryptSectors(disk, descriptor, key, options);
+    } finally {
+      wipeKey(key);
+    }
+  });
+}

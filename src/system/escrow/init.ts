@@ -1,0 +1,84 @@
+import { mkdir } from "node:fs/promises";
+import { homedir } from "node:os";
+import { dirname, isAbsolute, join, relative, resolve } from "node:path";
+import { generateIdentity, identityToRecipient } from "age-encryption";
+import { errorMessage, RefusedError, UsageError } from "../../errors.js";
+import { pathExists, writeNewFile } from "../../volume/new-file.js";
+import { encrypterFor } from "./secret.js";
+import { readRecord, readText, sameRecipients, settingsPath, writeRecord } from "./store.js";
+
+export interface InitEscrowOptions {
+  /** age public keys. Without any, a key pair is made. */
+  readonly recipients?: readonly string[] | undefined;
+  /** Where the private key goes, or is already. By default it goes under the user's configuration folder. */
+  readonly identity?: string | undefined;
+  /** Change the recipients of a folder that has others. Machines keep their old ones until they are enrolled again. */
+  readonly replace?: boolean | undefined;
+}
+
+export interface EscrowFolder {
+  readonly recipients: readonly string[];
+  readonly changed: boolean;
+  /** The private key's file, if one was made or named. */
+  readonly identity?: string;
+}
+
+export function defaultIdentityPath(recipient: string): string {
+  const configuration = process.env.XDG_CONFIG_HOME || join(homedir(), ".config");
+  return join(configuration, "trackzero", "escrow", `${recipient.replace(/\W/g, "").slice(0, 64)}.key`);
+}
+
+/** The private keys in a file as age-keygen writes it. */
+export function readIdentities(path: string): string[] {
+  let text: string;
+  try {
+    text = readText(path);
+  } catch (cause) {
+    throw new UsageError(`The private key ${path} cannot be read: ${errorMessage(cause)}`, { cause });
+  }
+  const identities = text.match(/^\s*AGE-SECRET-KEY-[0-9A-Z-]+/gim)?.map((line) => line.trim().toUpperCase());
+  if (!identities) throw new UsageError(`${path} holds no age private key: no line starts with AGE-SECRET-KEY-.`);
+  return identities;
+}
+
+async function keyPair(folder: string, wanted: string | undefined): Promise<{ recipient: string; identity: string }> {
+  if (wanted !== undefined) {
+    const fromFolder = relative(resolve(folder), resolve(wanted));
+    if (!fromFolder.startsWith("../") && !isAbsolute(fromFolder)) {
+      throw new RefusedError(
+        `${wanted} is inside the escrow folder, so the private key would be copied wherever the folder goes.`,
+        "Keep the private key somewhere else.",
+      );
+    }
+    if (await pathExists(wanted)) {
+      return { recipient: await identityToRecipient(readIdentities(wanted)[0] as string), identity: wanted };
+    }
+  }
+  const secret = await generateIdentity();
+  const recipient = await identityToRecipient(secret);
+  const identity = wanted ?? defaultIdentityPath(recipient);
+  await mkdir(dirname(identity), { recursive: true, mode: 0o700 });
+  await writeNewFile(identity, false, (file) => file.writeFile(`# public key: ${recipient}\n${secret}\n`));
+  return { recipient, identity };
+}
+
+/** Makes a folder an escrow folder. Running it again changes nothing. */
+export async function initEscrow(folder: string, options: InitEscrowOptions = {}): Promise<EscrowFolder> {
+  const given = [...new Set(options.recipients?.map((recipient) => recipient.trim()))];
+  encrypterFor(given);
+  const present = readRecord("settings", settingsPath(folder));
+  if (present && (given.length === 0 ? !options.replace : sameRecipients(present, { recipients: given }))) {
+    return { recipients: present.recipients, changed: false };
+  }
+  if (present && !options.replace) {
+    throw new RefusedError(
+      `${folder} is an escrow folder already, for other recipients.`,
+      "To change them, add --replace, and enrol each machine again.",
+    );
+  }
+  const pair =
+    given.length === 0 || options.identity !== undefined ? await keyPair(folder, options.identity) : undefined;
+  const recipients = [...new Set([...given, ...(pair ? [pair.recipient] : [])])];
+  await writeRecord(settingsPath(folder), { recipients }, present !== undefined);
+  return { recipients, changed: true, ...(pair && { identity: pair.identity }) };
+}

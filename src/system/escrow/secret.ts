@@ -1,0 +1,87 @@
+// What a machine's record holds under age: enough to build its rescue disk under any password.
+import { Decrypter, Encrypter } from "age-encryption";
+import type { JournalRecord } from "../../convert/journal.js";
+import { SECTOR_BYTES } from "../../disk/block-device.js";
+import { errorMessage, TrackzeroError, UsageError, WrongPasswordError } from "../../errors.js";
+import { KEY_MATERIAL_BYTES } from "../../volume/header.js";
+import { type Descriptor, decodeDescriptor, encodeDescriptor } from "../descriptor.js";
+import { DESCRIPTOR_BYTES, TRACK_SECTORS } from "../layout.js";
+import type { MachineRecord } from "./store.js";
+
+export interface DriveSecret {
+  readonly descriptor: Descriptor;
+  readonly key: { readonly keyMaterial: Uint8Array };
+  readonly record: Pick<JournalRecord, "scopeStart" | "scopeEnd">;
+  readonly originalTrack: Buffer;
+}
+
+/** With its version. */
+const MAGIC = "TZESCROWSECRET1\n";
+const FIELD = { scopeStart: 16, scopeEnd: 24, descriptor: 128, keyMaterial: 256, originalTrack: 512 } as const;
+const SECRET_BYTES = FIELD.originalTrack + TRACK_SECTORS * SECTOR_BYTES;
+
+export function encrypterFor(recipients: readonly string[]): Encrypter {
+  const encrypter = new Encrypter();
+  for (const [index, recipient] of recipients.entries()) {
+    try {
+      encrypter.addRecipient(recipient);
+    } catch {
+      // It is not quoted, since the usual mistake is to give the private key.
+      throw new UsageError(`Recipient ${index + 1} is no age public key. Those start with "age1".`);
+    }
+  }
+  return encrypter;
+}
+
+export async function sealSecret(secret: DriveSecret, recipients: readonly string[]): Promise<string> {
+  const bytes = Buffer.alloc(SECRET_BYTES);
+  bytes.write(MAGIC, "latin1");
+  for (const name of ["scopeStart", "scopeEnd"] as const)
+    bytes.writeBigUInt64LE(BigInt(secret.record[name]), FIELD[name]);
+  bytes.set(encodeDescriptor(secret.descriptor), FIELD.descriptor);
+  bytes.set(secret.key.keyMaterial, FIELD.keyMaterial);
+  bytes.set(secret.originalTrack, FIELD.originalTrack);
+  try {
+    return Buffer.from(await encrypterFor(recipients).encrypt(bytes)).toString("base64");
+  } finally {
+    bytes.fill(0);
+  }
+}
+
+/** The caller wipes the key material. */
+export async function openSecret(
+  { machine, driveId, sealed }: MachineRecord,
+  identities: readonly string[],
+): Promise<DriveSecret> {
+  const decrypter = new Decrypter();
+  for (const identity of identities) {
+    try {
+      decrypter.addIdentity(identity);
+    } catch {
+      throw new UsageError("The private key is damaged: it fails its checksum.");
+    }
+  }
+  const damaged = (why: string): TrackzeroError =>
+    new TrackzeroError(`The escrow record of ${machine} is damaged: ${why}.`);
+  const plain = await decrypter.decrypt(new Uint8Array(Buffer.from(sealed, "base64"))).catch((error: unknown) => {
+    if (!/no identity matched/.test(errorMessage(error))) throw damaged(errorMessage(error));
+    throw new WrongPasswordError(`The private key is not one of those that ${machine} was enrolled for.`);
+  });
+  const bytes = Buffer.from(plain.buffer, plain.byteOffset, plain.length);
+  if (bytes.length !== SECRET_BYTES || bytes.toString("latin1", 0, MAGIC.length) !== MAGIC)
+    throw damaged("its contents are unknown");
+  const descriptor = decodeDescriptor(bytes.subarray(FIELD.descriptor, FIELD.descriptor + DESCRIPTOR_BYTES));
+  const [scopeStart, scopeEnd] = [
+    Number(bytes.readBigUInt64LE(FIELD.scopeStart)),
+    Number(bytes.readBigUInt64LE(FIELD.scopeEnd)),
+  ];
+  if (descriptor?.driveId !== driveId) throw damaged("it holds the key of another drive");
+  if (scopeStart >= scopeEnd || !Number.isSafeInteger(scopeEnd * SECTOR_BYTES))
+    throw damaged("its key scope is impossible");
+  return {
+    descriptor,
+    key: { keyMaterial: bytes.subarray(FIELD.keyMaterial, FIELD.keyMaterial + KEY_MATERIAL_BYTES) },
+    record: { scopeStart, scopeEnd },
+    originalTrack: bytes.subarray(FIELD.originalTrack),
+  };
+}

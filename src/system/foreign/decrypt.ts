@@ -1,0 +1,134 @@
+// Decrypting a drive that TrueCrypt or VeraCrypt encrypted. Between runs its own header holds the boundary, as those
+// programs expect; during a run a side journal does, and a mark on the drive says so.
+import { rm } from "node:fs/promises";
+import { type ConversionOutcome, convert } from "../../convert/engine.js";
+import { type Journal, openJournal } from "../../convert/journal.js";
+import { checkScopeFits } from "../../convert/recover.js";
+import { steadyView } from "../../convert/view.js";
+import type { SectorCipher } from "../../crypto/sector-cipher.js";
+import { createXts } from "../../crypto/xts.js";
+import { type BlockDevice, SECTOR_BYTES, using, writeSectors } from "../../disk/block-device.js";
+import { openFileDevice } from "../../disk/file-device.js";
+import { RefusedError, UsageError } from "../../errors.js";
+import type { Credentials } from "../../volume/credentials.js";
+import { SALT_BYTES, sealHeader } from "../../volume/header.js";
+import { type UnlockedHeader, wipeUnlocked } from "../../volume/unlock.js";
+import { type ConversionResult, conversionResult } from "../claimed-disk.js";
+import type { DecryptOptions } from "../decrypt.js";
+import { refuseSuspendedSwap } from "../guards.js";
+import { KEY_DATA_SECTOR, NOTE_BYTES } from "../layout.js";
+import { statusOf } from "../status.js";
+import { interruptedDecryption, keyDataOf, readForeignRescue, unlockForeign } from "./key-data.js";
+import { decryptedMark, isFree, journalMark, journalTagIn, readMark, recordOfHeader, writeMark } from "./marks.js";
+import { originalTrackFor, writeOriginalTrack } from "./repair.js";
+import { createSideJournal, readSideJournal, type SideJournal } from "./side-journal.js";
+
+interface Run {
+  readonly device: BlockDevice;
+  readonly unlocked: UnlockedHeader;
+  readonly cipher: SectorCipher;
+  readonly journalPath: string;
+}
+
+function withJournal<T>(
+  { journalPath, unlocked }: Run,
+  side: SideJournal,
+  work: (journal: Journal) => Promise<T>,
+): Promise<T> {
+  return using(openFileDevice(journalPath, { writable: true }), async (file) => {
+    const journal = await openJournal(file, side.place, unlocked.header.keyMaterial);
+    if (journal) return work(journal);
+    throw new RefusedError(
+      `${journalPath} has no record that this drive's key authenticates: it is damaged, or another drive's.`,
+      "Give this drive's own journal file, or a new file name if no decryption of it was interrupted.",
+    );
+  });
+}
+
+/** Starts a journal from the header. `leftOver` is a file of that name that the drive no longer depends on. */
+async function begin(run: Run, leftOver: SideJournal | undefined): Promise<SideJournal> {
+  const { device, unlocked, cipher } = run;
+  // Another drive may still depend on it.
+  if (leftOver) await withJournal(run, leftOver, async () => {});
+  const record = recordOfHeader(unlocked.header);
+  checkScopeFits(device, record);
+  await refuseSuspendedSwap(steadyView(device, cipher, record).device);
+  const mark = await readMark(device);
+  const contents = { displaced: isFree(mark) ? Buffer.alloc(NOTE_BYTES) : mark, keyData: await keyDataOf(device) };
+  const side = await createSideJournal(run.journalPath, contents, unlocked.header.keyMaterial, record);
+  await writeMark(device, journalMark(side.tag));
+  return side;
+}
+
+/** Hands the boundary back to the header, after which the journal is needed no more. */
+async function end({ device, unlocked, journalPath }: Run, side: SideJournal, { record }: Journal): Promise<void> {
+  if (record.zoneSectors > 0) return;
+  const header = { ...unlocked.header, encryptedBytes: (record.zoneStart - record.scopeStart) * SECTOR_BYTES };
+  const keyData = sealHeader(
+    header,
+    unlocked.cipher,
+    unlocked.headerKey,
+    unlocked.candidate.sector.subarray(0, SALT_BYTES),
+  );
+  await writeSectors(device, KEY_DATA_SECTOR, keyData);
+  await device.flush();
+  await writeMark(
+    device,
+    header.encryptedBytes === 0 && isFree(side.displaced) ? decryptedMark(keyData) : side.displaced,
+  );
+  await rm(journalPath);
+}
+
+function decryptWith(run: Run, side: SideJournal, options: DecryptOptions): Promise<ConversionOutcome> {
+  return withJournal(run, side, async (journal) => {
+    const outcome = await convert({ ...run, journal }, { ...options, direction: "decrypt" }).catch(
+      async (error: unknown) => {
+        // If this fails too, the mark and the journal stay, and the conversion's error is the one to report.
+        await end(run, side, journal).catch(() => {});
+        throw error;
+      },
+    );
+    await end(run, side, journal);
+    return outcome;
+  });
+}
+
+export async function decryptForeign(
+  device: BlockDevice,
+  credentials: Credentials,
+  options: DecryptOptions,
+): Promise<ConversionResult> {
+  const journalPath = options.journal;
+  if (!journalPath) {
+    throw new UsageError(
+      "This drive seems to be TrueCrypt's or VeraCrypt's, and has no service area for a journal. " +
+        "Name a new file on another disk with --journal.",
+    );
+  }
+  const existing = await readSideJournal(journalPath);
+  const keyData = await keyDataOf(device);
+  const rescue = options.rescueIso === undefined ? undefined : await readForeignRescue(options.rescueIso);
+  const tag = device.sizeBytes > KEY_DATA_SECTOR * SECTOR_BYTES ? journalTagIn(await readMark(device)) : 0;
+  if (tag !== 0 && tag !== existing?.tag) throw interruptedDecryption();
+  const inUse = tag === 0 ? undefined : existing;
+
+  const unlocked = await unlockForeign([inUse?.keyData ?? keyData], credentials, options);
+  const cipher = createXts(unlocked.cipher, unlocked.header.keyMaterial);
+  try {
+    const originalTrack = rescue && (await originalTrackFor(device, rescue));
+    const run = { device, unlocked, cipher, journalPath };
+    const outcome = await decryptWith(run, inUse ?? (await begin(run, existing)), options);
+    if (!outcome.pausedBy && originalTrack) await writeOriginalTrack(device, originalTrack);
+    else if (!outcome.pausedBy) {
+      options.onWarning?.(
+        "The other program's loader and key data stay, so the drive still asks for its password. To remove them: " +
+          "trackzero system repair original-loader DISK --rescue-iso THEIR_RESCUE_DISK",
+      );
+    }
+    const status = await statusOf(device);
+    return conversionResult({ ...status, state: outcome.pausedBy ? "decrypting" : "plain" }, outcome);
+  } finally {
+    cipher.wipe();
+    wipeUnlocked(unlocked);
+  }
+}

@@ -1,0 +1,110 @@
+// Changes to a drive that is set up: its password, its loader, the size of its key scope.
+import { checkLimits } from "../convert/engine.js";
+import { cleanAt } from "../convert/journal.js";
+import { recover } from "../convert/recover.js";
+import { previewDrive } from "../convert/view.js";
+import { type BlockDevice, using } from "../disk/block-device.js";
+import { endSectorOf } from "../disk/partitions.js";
+import { RefusedError } from "../errors.js";
+import type { Observer } from "../progress.js";
+import type { Credentials } from "../volume/credentials.js";
+import { throwFirst } from "./check.js";
+import { type ConversionResult, conversionResult, type RunOptions, withPausableDisk } from "./claimed-disk.js";
+import { completeTrack, convertDrive } from "./conversion.js";
+import {
+  findDescriptor,
+  requireDescriptor,
+  storeKeyData,
+  tableIfSound,
+  type UnlockedDrive,
+  unlockDrive,
+} from "./drive.js";
+import { foreignState } from "./foreign/marks.js";
+import { refuseIfHibernated, refuseIfTableDisagrees } from "./guards.js";
+import { imageObstacles } from "./image-check.js";
+import { newDriveKey } from "./key-data.js";
+import { checkBootPassword } from "./password-rules.js";
+import { statusOf } from "./status.js";
+import { fillKeyDataSector, writeLoader } from "./track.js";
+
+/** Seals the same master keys under a new password, in every copy of the key data on the drive. */
+export async function changeDrivePassword(
+  drive: UnlockedDrive,
+  next: Credentials,
+  observer: Observer = {},
+): Promise<void> {
+  checkBootPassword(next, drive.descriptor.format, observer);
+  if (drive.key.pim !== 0 && next.pim === undefined) {
+    observer.onWarning?.(`The PIM was ${drive.key.pim}, and is now the default. --new-pim sets another.`);
+  }
+  const key = await newDriveKey(drive.descriptor, next, drive.key.keyMaterial);
+  try {
+    await completeTrack(drive);
+    await storeKeyData(drive, key);
+  } finally {
+    key.headerKey.fill(0);
+  }
+}
+
+export async function changePassword(
+  device: BlockDevice,
+  credentials: Credentials,
+  next: Credentials,
+  observer: Observer = {},
+): Promise<void> {
+  if (!(await findDescriptor(device)) && (await foreignState(device))) {
+    return (await import("./foreign/repair.js")).changeForeignPassword(device, credentials, next, observer);
+  }
+  const descriptor = await requireDescriptor(device);
+  return using(unlockDrive(device, descriptor, credentials, observer), (drive) =>
+    changeDrivePassword(drive, next, observer),
+  );
+}
+
+/** Replaces the boot code and each loader copy with this version's, one at a time. */
+export async function refreshLoader(device: BlockDevice): Promise<void> {
+  const descriptor = await requireDescriptor(device);
+  await writeLoader(device, descriptor, true);
+  await fillKeyDataSector(device, descriptor);
+}
+
+/** Moves the end of the key scope to where the drive, or the system partition, now ends. The new part is plaintext. */
+export async function extendScope(drive: UnlockedDrive): Promise<void> {
+  const { journal, descriptor } = drive;
+  const { scopeStart, scopeEnd, direction } = journal.record;
+  await refuseIfTableDisagrees(drive, "encrypt", true);
+  await refuseIfHibernated(drive);
+  const table = await tableIfSound((await previewDrive(drive)).device);
+  const system = table?.partitions.find(({ startSector, container }) => startSector === scopeStart && !container);
+  const newEnd = (descriptor.partitionScope && system ? endSectorOf(system) : table?.usableEndSector) ?? scopeEnd;
+  if (newEnd > (table?.usableEndSector ?? newEnd)) {
+    throw new RefusedError("The system partition reaches beyond the end of the disk.", "Enlarge the disk first.");
+  }
+  if (newEnd <= scopeEnd) return;
+  await recover(drive);
+  // A drive that is being decrypted gets the wider scope too, so that its partition table agrees with it again.
+  await journal.commit({ ...cleanAt(journal.record, journal.record.zoneStart), direction, scopeEnd: newEnd });
+  await journal.flush();
+  await completeTrack(drive);
+  await storeKeyData(drive);
+}
+
+export function extendOffline(
+  path: string,
+  credentials: Credentials,
+  request: RunOptions = {},
+): Promise<ConversionResult> {
+  checkLimits(request);
+  return withPausableDisk(path, request, async (disk, options) => {
+    throwFirst(await imageObstacles(disk));
+    return disk.write(async (device) => {
+      const descriptor = await requireDescriptor(device);
+      const outcome = await using(unlockDrive(device, descriptor, credentials, options), async (drive) => {
+        await extendScope(drive);
+        const { direction } = drive.journal.record;
+        return direction === "encrypt" ? convertDrive(drive, { ...options, direction }) : { skippedSectors: [] };
+      });
+      return conversionResult(await statusOf(device), outcome);
+    });
+  });
+}

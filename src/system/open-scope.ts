@@ -1,0 +1,171 @@
+// Opens a system drive's key scope as a volume, without pre-boot authentication.
+import { access, constants } from "node:fs/promises";
+import { listSectors } from "../convert/bad-sectors.js";
+import type { JournalRecord } from "../convert/journal.js";
+import { boundaryOf, checkScopeFits, recover } from "../convert/recover.js";
+import { previewDrive, steadyView } from "../convert/view.js";
+import { createXts } from "../crypto/xts.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { claimDisk } from "../disk/claim.js";
+import { type FileDevice, openFileDevice } from "../disk/file-device.js";
+import { type Disk, openDisk } from "../disk/image.js";
+import type { Partition } from "../disk/partitions.js";
+import { sliceDevice } from "../disk/slice.js";
+import { RefusedError, UsageError } from "../errors.js";
+import type { Credentials } from "../volume/credentials.js";
+import { HEADER_BYTES, unsealHeader, type VolumeHeader } from "../volume/header.js";
+import { describeVolume } from "../volume/info.js";
+import type { OpenOptions, OpenVolume } from "../volume/open.js";
+import { type UnlockedHeader, wipeUnlocked } from "../volume/unlock.js";
+import { isBeingConverted } from "./control.js";
+import type { Descriptor } from "./descriptor.js";
+import { findDescriptor, reopenDrive, tableIfSound, type UnlockedDrive, unlockDrive } from "./drive.js";
+import { keyDataOf, refuseIfInterrupted, unlockForeign } from "./foreign/key-data.js";
+import { recordOfHeader } from "./foreign/marks.js";
+import { refuseIfHibernated, refuseSuspendedSwap } from "./guards.js";
+import { iterationsOf, openSealed, sealKeyData, wipeKey } from "./key-data.js";
+
+export interface OpenScope extends OpenVolume {
+  /** The drive's partitions, read through the decryption. Their sectors count from the start of the drive. */
+  readonly partitions: readonly Partition[];
+}
+
+interface Opened {
+  readonly facts: Omit<UnlockedHeader, "candidate" | "headerKey">;
+  readonly record: JournalRecord;
+  /** The whole drive as its OS sees it. */
+  readonly plaintext: BlockDevice;
+}
+
+/** Takes what must be undone when the scope is closed, or opening it fails. */
+type Defer = (undo: () => unknown) => void;
+
+function readHeaderFile(path: string): Promise<Buffer> {
+  return using(openFileDevice(path), (file) => readBytes(file, 0, HEADER_BYTES));
+}
+
+async function unlockOurs(
+  disk: Disk,
+  descriptor: Descriptor,
+  credentials: Credentials,
+  options: OpenOptions,
+): Promise<UnlockedDrive> {
+  const keyData = options.headerFile === undefined ? undefined : await readHeaderFile(options.headerFile);
+  const opened = keyData && (await openSealed(descriptor, { keyData, pim: 0 }, credentials, options));
+  if (!opened) return unlockDrive(disk, descriptor, credentials, options);
+  return reopenDrive(disk, descriptor, opened.key).finally(() => wipeKey(opened.key));
+}
+
+async function openOurs(drive: UnlockedDrive, writable: boolean, options: OpenOptions): Promise<Opened> {
+  const { descriptor, key, journal } = drive;
+  if (writable) {
+    await refuseIfHibernated(drive);
+    await recover(drive);
+    await journal.flush();
+  }
+  const { device: plaintext, lost } = await previewDrive(drive);
+  if (lost.length > 0)
+    options.onWarning?.(`Sectors ${listSectors(lost)} were damaged in mid-conversion, and may read wrong.`);
+  const { cipher, prf } = descriptor;
+  const header = unsealHeader(sealKeyData(descriptor, key, journal.record), cipher, key.headerKey) as VolumeHeader;
+  const facts = { header, cipher, prf, mode: "xts", iterations: iterationsOf(descriptor, key.pim) } as const;
+  return { facts, record: journal.record, plaintext };
+}
+
+async function openTheirs(
+  disk: Disk,
+  credentials: Credentials,
+  writable: boolean,
+  options: OpenOptions,
+  defer: Defer,
+): Promise<Opened> {
+  if (options.backupHeader)
+    throw new UsageError("A system drive has no backup header. Give its rescue disk to `system repair`.");
+  await refuseIfInterrupted(disk);
+  const keyData = options.headerFile === undefined ? await keyDataOf(disk) : await readHeaderFile(options.headerFile);
+  const facts = await unlockForeign([keyData], credentials, options);
+  defer(() => wipeUnlocked(facts));
+  const cipher = createXts(facts.cipher, facts.header.keyMaterial);
+  defer(cipher.wipe);
+  const record = recordOfHeader(facts.header);
+  checkScopeFits(disk, record);
+  const plaintext = steadyView(disk, cipher, record).device;
+  if (writable) await refuseSuspendedSwap(plaintext);
+  return { facts, record, plaintext };
+}
+
+async function mayWrite(path: string, { writable, onWarning }: OpenOptions): Promise<boolean> {
+  if (writable !== "if-possible") return writable === true;
+  try {
+    await access(path, constants.W_OK);
+    return true;
+  } catch {
+    onWarning?.(`${path} cannot be written, so it is opened read-only.`);
+    return false;
+  }
+}
+
+async function assemble(
+  path: string,
+  credentials: Credentials,
+  options: OpenOptions,
+  defer: Defer,
+): Promise<Omit<OpenScope, "close">> {
+  if (await isBeingConverted(path)) {
+    throw new RefusedError(
+      `${path} is being converted, so its boundary moves.`,
+      "Pause that first: trackzero system pause DISK",
+    );
+  }
+  const writable = await mayWrite(path, options);
+  if (writable) defer((await claimDisk(path)).close);
+  const disk: Disk & Partial<FileDevice> = await openDisk(path, { writable, shared: true });
+  defer(() => disk.flush().finally(disk.close));
+
+  const descriptor = await findDescriptor(disk);
+  const drive = descriptor && (await unlockOurs(disk, descriptor, credentials, options));
+  if (drive) defer(drive.close);
+  const { facts, record, plaintext } = await (drive
+    ? openOurs(drive, writable, options)
+    : openTheirs(disk, credentials, writable, options, defer));
+  defer(() => facts.header.keyMaterial.fill(0));
+
+  const area = {
+    startBytes: record.scopeStart * SECTOR_BYTES,
+    sizeBytes: (record.scopeEnd - record.scopeStart) * SECTOR_BYTES,
+  };
+  const { fd, isBlockDevice = false } = disk;
+  const allCiphertext = record.zoneSectors === 0 && boundaryOf(record) === record.scopeEnd;
+  const keys = { cipher: facts.cipher, mode: facts.mode, keyMaterial: facts.header.keyMaterial };
+  return {
+    info: describeVolume(facts, area, { system: true }),
+    device: sliceDevice(plaintext, area.startBytes, area.sizeBytes),
+    readOnly: !writable,
+    partitions: (await tableIfSound(plaintext))?.partitions ?? [],
+    mapping:
+      allCiphertext && fd !== undefined
+        ? { ...keys, ...area, firstUnit: record.scopeStart, fd, isBlockDevice }
+        : undefined,
+  };
+}
+
+/** Works on half-converted drives, on image formats, and on the drives of TrueCrypt and VeraCrypt. */
+export async function openScope(path: string, credentials: Credentials, options: OpenOptions = {}): Promise<OpenScope> {
+  let undoAll = async (): Promise<unknown> => undefined;
+  const defer: Defer = (undo) => {
+    const earlier = undoAll;
+    undoAll = () => Promise.resolve().then(undo).finally(earlier);
+  };
+  let closing: Promise<unknown> | undefined;
+  const close = async (): Promise<void> => {
+    closing ??= undoAll();
+    await closing;
+  };
+  try {
+    const scope = await assemble(path, credentials, options, defer);
+    return { ...scope, device: { ...scope.device, close }, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

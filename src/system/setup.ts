@@ -1,0 +1,165 @@
+// All that encrypting a drive makes before its first write: the descriptor, the keys, the rescue disk, the escrow record.
+import { randomBytes } from "node:crypto";
+import { access, constants, readFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { buildRescueIso, type RescueContents, readRescueIso } from "../../rescue/iso.js";
+import { checkLimits } from "../convert/engine.js";
+import { cleanAt, type JournalRecord } from "../convert/journal.js";
+import { type BlockDevice, readSectors } from "../disk/block-device.js";
+import { RefusedError, TrackzeroError, UsageError } from "../errors.js";
+import { withScratchFolder } from "../host/folders.js";
+import type { Observer } from "../progress.js";
+import type { Credentials } from "../volume/credentials.js";
+import { iterationsFor } from "../volume/kdf-table.js";
+import { alreadyExists, pathExists, sameFile, writeNewFile } from "../volume/new-file.js";
+import type { CheckOptions, Plan } from "./check.js";
+import type { RunOptions } from "./claimed-disk.js";
+import type { Descriptor, SystemCipher, SystemFormat } from "./descriptor.js";
+import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES, SYSTEM_FORMATS } from "./formats.js";
+import { type DriveKey, newDriveKey, sealKeyData } from "./key-data.js";
+import { TRACK_SECTORS } from "./layout.js";
+import type { LinuxFindings } from "./linux/findings.js";
+import { checkBootPassword } from "./password-rules.js";
+
+export interface EncryptOptions extends CheckOptions, RunOptions {
+  /** Where to write the rescue disk. */
+  readonly rescueIso: string;
+  /** Replace a file that is there, which may be another drive's only rescue disk. */
+  readonly overwrite?: boolean | undefined;
+  readonly format?: SystemFormat | undefined;
+  readonly cipher?: SystemCipher | undefined;
+  /** Prompt on the first serial port too. */
+  readonly serial?: boolean | undefined;
+  /** False skips booting the disk before it is converted. */
+  readonly pretest?: boolean | undefined;
+  /** False skips booting the rescue disk. */
+  readonly isoCheck?: boolean | undefined;
+  /** An escrow folder to enrol the drive in, and its name there. */
+  readonly escrow?: string | undefined;
+  readonly machine?: string | undefined;
+}
+
+export interface Setup {
+  readonly descriptor: Descriptor;
+  readonly key: DriveKey;
+  /** The journal's first record. */
+  readonly record: JournalRecord;
+  readonly rescue: RescueContents;
+}
+
+function checkChoice(name: string, value: string | undefined, allowed: readonly string[]): void {
+  if (value === undefined || allowed.includes(value)) return;
+  throw new UsageError(`A system drive's ${name} is one of ${allowed.join(", ")}; not "${value}".`);
+}
+
+export async function checkRescuePath(diskPath: string, isoPath: string, overwrite = false): Promise<void> {
+  if (!isoPath) throw new UsageError("Name a file for the rescue disk.");
+  if (await sameFile(diskPath, isoPath)) {
+    throw new RefusedError(`The rescue disk ${isoPath} would replace the disk itself.`, "Give it another name.");
+  }
+  if (!overwrite && (await pathExists(isoPath))) throw alreadyExists(isoPath);
+  await access(dirname(isoPath), constants.W_OK).catch(() => {
+    throw new RefusedError(
+      `The rescue disk cannot be written to ${isoPath}: its folder does not exist, or is not writable.`,
+      "Name a file in another folder.",
+    );
+  });
+}
+
+/** The checks that need no look at the disk. */
+export async function checkRequest(credentials: Credentials, options: EncryptOptions): Promise<void> {
+  checkChoice("format", options.format, SYSTEM_FORMAT_NAMES);
+  checkChoice("cipher", options.cipher, SYSTEM_CIPHER_NAMES);
+  checkChoice("scope", options.scope, ["drive", "partition"]);
+  checkChoice("os", options.os, ["auto", "none"]);
+  checkLimits(options);
+  const format = options.format ?? "veracrypt";
+  checkBootPassword(credentials, format, options);
+  const { warning } = SYSTEM_FORMATS[format];
+  if (warning) options.onWarning?.(warning);
+  if (options.machine !== undefined && options.escrow === undefined)
+    throw new UsageError("--machine goes with --escrow.");
+  if (options.escrow !== undefined) await (await import("./escrow/enrol.js")).checkEnrolment(options.escrow, options);
+}
+
+/** Refuses a cipher that the OS could not unlock with, and passes on what the look at the OS warned of. */
+export function approveOs(findings: LinuxFindings, cipher: SystemCipher, { onWarning }: Observer): void {
+  const missing = cipher.split("-").find((layer) => !findings.ciphers.includes(layer));
+  if (missing) {
+    throw new RefusedError(
+      `The system's kernel has no ${missing} module, so it could not boot once encrypted.`,
+      "Choose another --cipher, or install a kernel that has it.",
+    );
+  }
+  for (const warning of findings.warnings) onWarning?.(warning);
+}
+
+/** What a rescue disk holds. As in the original format, its header claims the whole scope, whatever the boundary. */
+export function rescueContents(
+  descriptor: Descriptor,
+  key: DriveKey,
+  record: JournalRecord,
+  originalTrack: Buffer,
+): RescueContents {
+  return {
+    descriptor,
+    keyData: sealKeyData(descriptor, key, cleanAt(record, record.scopeEnd)),
+    pim: key.pim,
+    originalTrack,
+  };
+}
+
+/** Draws the drive's id and keys. Writes nothing. The caller wipes the key. */
+export async function draftSetup(
+  device: BlockDevice,
+  { survey, scope }: Plan,
+  credentials: Credentials,
+  options: EncryptOptions,
+): Promise<Setup> {
+  const format = options.format ?? "veracrypt";
+  const { prf, header } = SYSTEM_FORMATS[format];
+  const descriptor: Descriptor = {
+    ...survey.geometry,
+    driveId: randomBytes(16).toString("hex"),
+    format,
+    cipher: options.cipher ?? "aes",
+    prf,
+    iterations: iterationsFor({ magic: header.magic, prf, system: true }),
+    serial: options.serial === true,
+    linuxIntegration: options.os !== "none",
+    partitionScope: scope.kind === "partition",
+  };
+  const { scopeStart, scopeEnd } = scope;
+  const direction = options.pretest === false ? "encrypt" : "none";
+  const record: JournalRecord = { direction, scopeStart, scopeEnd, zoneStart: scopeStart, zoneSectors: 0 };
+  const originalTrack = await readSectors(device, 0, TRACK_SECTORS);
+  const key = await newDriveKey(descriptor, credentials);
+  return { descriptor, key, record, rescue: rescueContents(descriptor, key, record, originalTrack) };
+}
+
+/** A rescue disk's bytes, after `tryOut` has passed them. Nothing is left on disk. */
+export function triedRescueImage(contents: RescueContents, tryOut?: (iso: string) => Promise<void>): Promise<Buffer> {
+  return withScratchFolder(async (folder) => {
+    const iso = join(folder, "rescue.iso");
+    await buildRescueIso(contents, iso);
+    await tryOut?.(iso);
+    return readFile(iso);
+  });
+}
+
+/** Writes a rescue disk durably, and reads it back. */
+export async function saveRescueImage(image: Buffer, path: string, overwrite = false): Promise<void> {
+  await writeNewFile(path, overwrite, (file) => file.writeFile(image));
+  if ((await readRescueIso(path)) && (await readFile(path)).equals(image)) return;
+  throw new TrackzeroError(`The rescue disk ${path} does not read back as it was written. Put it on another disk.`);
+}
+
+/** Makes the key recoverable before the drive depends on it. */
+export async function saveRecovery(path: string, setup: Setup, image: Buffer, options: EncryptOptions): Promise<void> {
+  options.onProgress?.({ label: `Writing the rescue disk ${options.rescueIso}` });
+  await saveRescueImage(image, options.rescueIso, options.overwrite);
+  if (options.escrow === undefined) return;
+  const { enrolDrive } = await import("./escrow/enrol.js");
+  const { machine } = await enrolDrive(options.escrow, path, { ...setup, ...setup.rescue }, options);
+  options.onProgress?.({ label: `Enrolled in ${options.escrow} as ${machine}` });
+}
