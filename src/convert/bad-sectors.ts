@@ -1,5 +1,5 @@
 // Reading and writing runs of sectors of which some may be bad.
-import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
 import { errorCode, TrackzeroError } from "../errors.js";
 
 const ATTEMPTS = 3;
@@ -55,15 +55,24 @@ async function succeeds(attempt: () => Promise<void>, attempts: number): Promise
 }
 
 /** Retries, then halves the run until each failure belongs to one sector. Returns those sectors. */
-async function sift(transfer: Transfer, data: Buffer, startSector: number, findAll: boolean): Promise<number[]> {
+async function sift(
+  device: BlockDevice,
+  transfer: Transfer,
+  data: Buffer,
+  startSector: number,
+  findAll: boolean,
+): Promise<number[]> {
   const bad: number[] = [];
   async function visit(run: Buffer, at: number): Promise<void> {
     if (!findAll && bad.length >= MAX_SECTORS_NAMED) return;
     const count = run.length / SECTOR_BYTES;
     if (await succeeds(() => transfer(run, at), count === 1 || run === data ? ATTEMPTS : 1)) return;
     const half = Math.floor(count / 2);
-    if (half === 0) bad.push(at);
-    else {
+    if (half === 0) {
+      // A disk that is unplugged fails everywhere, and its sectors must not be given up for that.
+      await readSectors(device, 0);
+      bad.push(at);
+    } else {
       await visit(run.subarray(0, half * SECTOR_BYTES), at);
       await visit(run.subarray(half * SECTOR_BYTES), at + half);
     }
@@ -79,7 +88,7 @@ export function readAround(
   startSector: number,
   findAll: boolean,
 ): Promise<number[]> {
-  return sift((run, at) => device.read(run, at * SECTOR_BYTES), target, startSector, findAll);
+  return sift(device, (run, at) => device.read(run, at * SECTOR_BYTES), target, startSector, findAll);
 }
 
 /**
@@ -105,5 +114,5 @@ export async function writeAround(
     }
     await device.flush();
   }
-  return sift(write, source, startSector, findAll);
+  return sift(device, write, source, startSector, findAll);
 }

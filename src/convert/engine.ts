@@ -160,6 +160,8 @@ export async function convert(drive: Convertible, options: ConversionOptions): P
 
   try {
     report();
+    // This replaces any head that an earlier, torn commit left, which new fingerprints could otherwise complete.
+    await settle();
     await moveBoundary();
     await stopCleanly();
   } catch (error) {

@@ -32,3 +32,5 @@ export const DIRECTION = { none: 0, encrypt: 1, decrypt: 2 } as const;
 /** The journal's key is HMAC-SHA-256 of this text, keyed with the first 64 bytes of the master key material. */
 export const JOURNAL_KEY_LABEL = "trackzero journal 1";
 export const FINGERPRINT_BYTES = 8;
+/** In place of the fingerprint of a bad sector that was given up. Zero would not do: a trimmed sector has that. */
+export const SKIPPED_FINGERPRINT = "TZ-SKIP!";

@@ -5,7 +5,7 @@ import { RefusedError } from "../errors.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
 import { cleanAt, type Journal, type JournalRecord } from "./journal.js";
 import { mendSector } from "./mend.js";
-import { FINGERPRINT_BYTES } from "./record-layout.js";
+import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
 
 /** A drive, its data cipher and its journal. */
 export interface Convertible {
@@ -14,8 +14,7 @@ export interface Convertible {
   readonly journal: Journal;
 }
 
-/** The fingerprint of a sector that the conversion gave up. */
-const SKIPPED = 0n;
+const SKIPPED = Buffer.from(SKIPPED_FINGERPRINT).readBigUInt64LE();
 
 /** Where the boundary is once the zone in flight has been recovered. */
 export function boundaryOf(record: JournalRecord): number {

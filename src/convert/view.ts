@@ -11,8 +11,26 @@ import { boundaryOf, type Convertible, checkScopeFits, mendZone } from "./recove
 export interface SteadyView {
   /** The whole drive. Closing it closes the drive's device. */
   readonly device: BlockDevice;
+  /** The drive as it is, for `convert` and the journal. It shares failed flushes with the view. */
+  readonly disk: BlockDevice;
   /** Give this to `convert`, and the view stays the same while the boundary moves. */
   readonly fence: Fence;
+}
+
+type Flush = () => Promise<void>;
+
+/** The kernel reports a lost write once, to whoever flushes next. Of two writers, each must hear of it. */
+function flushesThatShareErrors(disk: BlockDevice): [Flush, Flush] {
+  const unheard: unknown[] = [undefined, undefined];
+  let last: Promise<unknown> = Promise.resolve();
+  const flushFor = (writer: 0 | 1) => async () => {
+    // In turn, so that a failure is known before a later flush can succeed.
+    last = last.then(() => disk.flush()).catch((error: unknown) => unheard.fill(error));
+    await last;
+    const [error] = unheard.splice(writer, 1, undefined);
+    if (error) throw error;
+  };
+  return [flushFor(0), flushFor(1)];
 }
 
 /**
@@ -46,12 +64,14 @@ export function steadyView(
     }
   };
 
+  const [viewFlush, converterFlush] = flushesThatShareErrors(disk);
   return {
+    disk: { ...disk, flush: converterFlush },
     device: wholeSectors({
       sizeBytes: transformed.sizeBytes,
       read: routed("read"),
       write: routed("write"),
-      flush: () => disk.flush(),
+      flush: viewFlush,
       close: () => disk.close(),
     }),
     fence: {

@@ -3,7 +3,7 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import { fingerprintSectors } from "../crypto/fingerprint.js";
 import { SECTOR_BYTES } from "../disk/block-device.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
-import { FINGERPRINT_BYTES } from "./record-layout.js";
+import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
 import type { Convertible } from "./recover.js";
 
 export interface Zone {
@@ -41,7 +41,8 @@ export async function prepareZone(
     if (direction === "decrypt") cipher.decrypt(piece, zone.startSector + at);
     await letOthersRun();
   }
-  for (const sector of unreadable) fingerprints.writeBigUInt64LE(0n, (sector - zone.startSector) * FINGERPRINT_BYTES);
+  for (const sector of unreadable)
+    fingerprints.write(SKIPPED_FINGERPRINT, (sector - zone.startSector) * FINGERPRINT_BYTES);
   return { ...zone, direction, data, fingerprints, unreadable: new Set(unreadable) };
 }
 

@@ -24,14 +24,18 @@ export function usedByVirtualMachine(path: string): RefusedError {
 }
 
 /** Node has no flock(). The tool locks a descriptor that it shares with us, and the lock stays when the tool ends. */
-async function lock(fd: number): Promise<boolean> {
-  const args = ["--exclusive", "--wait", `${PATIENCE_SECONDS}`, "--conflict-exit-code", `${LOCK_TAKEN_EXIT_CODE}`, "3"];
+async function lock(path: string, fd: number, mode: "exclusive" | "shared"): Promise<void> {
+  const args = [`--${mode}`, "--wait", `${PATIENCE_SECONDS}`, "--conflict-exit-code", `${LOCK_TAKEN_EXIT_CODE}`, "3"];
   const [exitCode] = await once(
     spawn(requireTool("flock"), args, { stdio: ["ignore", "ignore", "ignore", fd] }),
     "exit",
   );
   if (exitCode !== 0 && exitCode !== LOCK_TAKEN_EXIT_CODE) throw new TrackzeroError(`flock ended with ${exitCode}.`);
-  return exitCode === 0;
+  if (exitCode === 0) return;
+  throw new RefusedError(
+    `${path} is in use: another trackzero process, or another program, has locked it.`,
+    "Let that process finish, or pause or dismount it, then try again.",
+  );
 }
 
 /** Whether a byte-range lock, the kind that QEMU takes, stays on the file. */
@@ -61,12 +65,7 @@ export async function claimDisk(path: string): Promise<Claim> {
   const handle = await openHandle(path, constants.O_RDONLY);
   try {
     const stats = await handle.stat({ bigint: true });
-    if (!(await lock(handle.fd))) {
-      throw new RefusedError(
-        `${path} is in use: another trackzero process, or another program, has locked it.`,
-        "Let that process finish, or pause or dismount it, then try again.",
-      );
-    }
+    await lock(path, handle.fd, "exclusive");
     if (await staysRangeLocked(stats.dev, stats.ino)) throw usedByVirtualMachine(path);
     const loops = await loopDevicesOver(path);
     if (loops.length > 0) {
@@ -85,5 +84,15 @@ export async function claimDisk(path: string): Promise<Claim> {
     await handle.close();
     throw error;
   }
+  return { close: () => handle.close() };
+}
+
+/** Keeps claimDisk out while a disk is read. Any number of readers may hold this. */
+export async function shareDisk(path: string): Promise<Claim> {
+  const handle = await openHandle(path, constants.O_RDONLY);
+  await lock(path, handle.fd, "shared").catch(async (error: unknown) => {
+    await handle.close();
+    throw error;
+  });
   return { close: () => handle.close() };
 }

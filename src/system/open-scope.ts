@@ -6,7 +6,7 @@ import { boundaryOf, checkScopeFits, recover } from "../convert/recover.js";
 import { previewDrive, steadyView } from "../convert/view.js";
 import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
-import { claimDisk } from "../disk/claim.js";
+import { claimDisk, shareDisk } from "../disk/claim.js";
 import { type FileDevice, openFileDevice } from "../disk/file-device.js";
 import { type Disk, openDisk } from "../disk/image.js";
 import type { Partition } from "../disk/partitions.js";
@@ -118,7 +118,7 @@ async function assemble(
     );
   }
   const writable = await mayWrite(path, options);
-  if (writable) defer((await claimDisk(path)).close);
+  defer((await (writable ? claimDisk : shareDisk)(path)).close);
   const disk: Disk & Partial<FileDevice> = await openDisk(path, { writable, shared: true });
   defer(() => disk.flush().finally(disk.close));
 
