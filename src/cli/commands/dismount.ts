@@ -1,0 +1,32 @@
+import type { Command } from "commander";
+import { UsageError } from "../../errors.js";
+import { dismountAll, dismountVolume } from "../../mount/dismount.js";
+import { MAX_SLOT } from "../../mount/slots.js";
+import { observed } from "../observer.js";
+import { type CommonFlags, printResult } from "../output.js";
+import { integerIn } from "../parsers.js";
+
+interface Flags extends CommonFlags {
+  readonly all?: boolean;
+  readonly slot?: number;
+  readonly force?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .argument("[folder]", "the mount point, the volume's path, or its decrypted device")
+    .option("--all", "dismount every volume of this user")
+    .option("--slot <number>", "dismount the volume with this number", integerIn("--slot", 1, MAX_SLOT))
+    .option("--force", "dismount although files are open; their further writes fail")
+    .action(async (folder: string | undefined, flags: Flags) => {
+      if ([folder || undefined, flags.slot, flags.all].filter((given) => given !== undefined).length !== 1) {
+        throw new UsageError("Say what to dismount, with one of: a mount point, --slot, --all.");
+      }
+      const target = folder || flags.slot;
+      const volumes = await observed((observer) => {
+        const options = { force: flags.force, ...observer };
+        return target === undefined ? dismountAll(options) : dismountVolume(target, options);
+      });
+      printResult(flags, volumes, volumes.map(({ path }) => `${path} is dismounted.`).join("\n"));
+    });
+}

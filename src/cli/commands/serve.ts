@@ -1,0 +1,36 @@
+import { once } from "node:events";
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import { clearSocketPath } from "../../disk/nbd-server-socket.js";
+import { serveVolume } from "../../mount/serve.js";
+import { type AccessFlags, addPartitionOption } from "../mount-flags.js";
+import { observed } from "../observer.js";
+import { addOpenOptions, readOpenRequest } from "../open-options.js";
+import { printResult, say } from "../output.js";
+
+interface Flags extends AccessFlags {
+  readonly socket: string;
+  readonly trim?: boolean;
+}
+
+export function define(command: Command): void {
+  addPartitionOption(addOpenOptions(command))
+    .argument("<path>", "a volume's file or device; with --system, a drive")
+    .requiredOption("--socket <path>", "the Unix socket to make; it appears when the server is ready")
+    .option("--trim", "let clients discard ranges, which shows others which parts are in use")
+    .action(async (path: string, flags: Flags) => {
+      const { socket: socketPath, trim, readOnly, partition } = flags;
+      await clearSocketPath(socketPath);
+      const { system, credentials, options } = await readOpenRequest(flags, "if-possible");
+      await observed(async (observer) => {
+        const serving = { ...options, system, partition, readOnly, socketPath, trim, ...observer };
+        const served = await serveVolume(path, credentials, serving);
+        const socket = resolve(socketPath);
+        const uri = `nbd+unix:///?socket=${encodeURIComponent(socket).replaceAll("%2F", "/")}`;
+        printResult(flags, { socket, uri, readOnly: served.readOnly, info: served.info }, uri);
+        say(`Serving ${path}${served.readOnly ? ", read-only" : ""}. Ctrl-C or SIGTERM flushes and stops.`);
+        if (!observer.signal.aborted) await once(observer.signal, "abort");
+        await served.close();
+      });
+    });
+}

@@ -1,0 +1,11 @@
+import type { Command } from "commander";
+import { DEFAULT_SETTINGS, resetSettings } from "../../../mount/settings.js";
+import type { CommonFlags } from "../../output.js";
+import { printSettings } from "../settings.js";
+
+export function define(command: Command): void {
+  command.action(async (flags: CommonFlags) => {
+    await resetSettings();
+    printSettings(flags, DEFAULT_SETTINGS);
+  });
+}

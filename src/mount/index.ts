@@ -1,0 +1,12 @@
+export type { AccessOptions } from "./access.js";
+export { cachedPasswords, wipePasswordCache } from "./agent-client.js";
+export { findVolumeDevices } from "./device-scan.js";
+export { type DismountedVolume, type DismountOptions, dismountAll, dismountVolume } from "./dismount.js";
+export { addFavorite, type Favorite, readFavorites, removeFavorite } from "./favorites.js";
+export { listMounted } from "./list.js";
+export { type MountOptions, mountVolume } from "./mount.js";
+export type { MountedVolume } from "./mounted-volume.js";
+export { type ServedVolume, type ServeOptions, serveVolume } from "./serve.js";
+export { changeSetting, readSettings, type Settings, withSettings } from "./settings.js";
+export type { AutoDismount } from "./slots.js";
+export { createTraveler, type TravelerOptions } from "./traveler.js";

@@ -1,0 +1,178 @@
+import { realpath, stat } from "node:fs/promises";
+import { delimiter, isAbsolute, join, resolve } from "node:path";
+import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
+import { runtimeFolder } from "../host/folders.js";
+import { packagePath } from "../host/package.js";
+import type { Observer } from "../progress.js";
+import { type Credentials, kdfPassword, passwordBytes } from "../volume/credentials.js";
+import { sameFile } from "../volume/new-file.js";
+import { type AccessOptions, driveOf } from "./access.js";
+import { cachePassword, wakeAgent } from "./agent-client.js";
+import type { DriverChoice } from "./attachment.js";
+import { startInBackground } from "./background.js";
+import type { KeeperReport } from "./keeper-main.js";
+import type { KeeperRequest } from "./keeper-open.js";
+import { listMounted } from "./list.js";
+import { fromFailure } from "./messages.js";
+import { canonical, isRoot, isWithin } from "./mount-table.js";
+import type { MountedVolume } from "./mounted-volume.js";
+import { currentTerminal } from "./notify.js";
+import { type AutoDismount, MAX_SLOT } from "./slots.js";
+
+export interface MountOptions extends AccessOptions {
+  /** Made if it is missing, and then removed again. Without it, `mountPrefix` and the slot's number make one. */
+  readonly mountPoint?: string | undefined;
+  readonly mountPrefix?: string | undefined;
+  /** The type, which is found out unless given. "none" attaches the device and mounts nothing. */
+  readonly filesystem?: string | undefined;
+  /** For the file system's driver, such as "noatime". */
+  readonly filesystemOptions?: readonly string[] | undefined;
+  readonly driver?: DriverChoice | undefined;
+  readonly slot?: number | undefined;
+  readonly autoDismount?: Partial<AutoDismount> | undefined;
+  /** Have the agent remember the password, with the keyfiles mixed in, once it has opened the volume. */
+  readonly cachePassword?: boolean | undefined;
+}
+
+/** Where volumes go that are given no mount point: `name` and the slot's number, in /media or the runtime folder. */
+export async function defaultMountPrefix(name = "trackzero"): Promise<string> {
+  return join(isRoot() ? "/media" : await runtimeFolder(), name);
+}
+
+/** Credentials that mean the same in another process. A keyfile that is a pipe can only be read here, and once. */
+export async function portable(credentials: Credentials): Promise<Credentials> {
+  const keyfiles = await Promise.all((credentials.keyfiles ?? []).map((path) => realpath(path).catch(() => "")));
+  const kinds = await Promise.all(keyfiles.map((path) => stat(path).catch(() => undefined)));
+  if (kinds.every((kind) => kind?.isFile() || kind?.isDirectory())) return { ...credentials, keyfiles };
+  return { password: await kdfPassword(credentials), pim: credentials.pim };
+}
+
+async function checkMountPoint(mountPoint: string, mounted: readonly MountedVolume[]): Promise<void> {
+  const occupant = mounted.find((volume) => volume.mountPoint === mountPoint);
+  if (occupant) {
+    throw new RefusedError(`${occupant.path} is mounted on ${mountPoint}.`, "Dismount it, or choose another folder.");
+  }
+  if ((await stat(mountPoint).catch(() => undefined))?.isDirectory() === false) {
+    throw new UsageError(`The mount point ${mountPoint} is not a folder.`);
+  }
+  for (const needed of [await runtimeFolder(), packagePath(), process.execPath]) {
+    if (!isWithin(await canonical(needed), mountPoint)) continue;
+    throw new RefusedError(
+      `A volume on ${mountPoint} would cover ${needed}, which it needs.`,
+      "Choose another folder.",
+    );
+  }
+}
+
+/** Makes the checks that need no password, so that nobody types one in vain. It also cleans up after crashes. */
+export async function checkMountable(path: string, options: MountOptions): Promise<void> {
+  const { slot, mountPoint } = options;
+  if (slot !== undefined && !(Number.isInteger(slot) && slot >= 1 && slot <= MAX_SLOT)) {
+    throw new UsageError(`Slots are numbered from 1 to ${MAX_SLOT}, not ${slot}.`);
+  }
+  if (mountPoint === "") throw new UsageError("The mount point's name is empty.");
+  const mounted = await listMounted(options);
+  const host = options.system ? (await driveOf(path)).path : path;
+  if (!(await stat(host).catch(() => undefined))) throw new TrackzeroError(`Cannot open ${path}: it is not there.`);
+  for (const other of mounted) {
+    const bothReadOnly = wantsReadOnly(options) && other.readOnly && !other.damagePrevented;
+    if (bothReadOnly || !(await sameFile(host, other.path))) continue;
+    throw new RefusedError(
+      `${path} is in use: it is mounted already, on ${other.mountPoint ?? other.device}.`,
+      "Dismount it first. A volume can be mounted twice only if both are read-only.",
+    );
+  }
+  if (mountPoint !== undefined && options.filesystem !== "none")
+    await checkMountPoint(await canonical(mountPoint), mounted);
+}
+
+function wantsReadOnly({ readOnly, filesystemOptions = [] }: MountOptions): boolean {
+  return readOnly === true || filesystemOptions.includes("ro");
+}
+
+async function targetOf({ filesystem, mountPoint, mountPrefix }: MountOptions): Promise<KeeperRequest["target"]> {
+  if (filesystem === "none") return null;
+  if (mountPoint !== undefined) return { mountPoint: await canonical(mountPoint) };
+  return { prefix: resolve(mountPrefix ?? (await defaultMountPrefix())) };
+}
+
+/** A keeper that looked for a tool inside its own volume would wait for itself. */
+async function searchPathOutside(target: KeeperRequest["target"]): Promise<string> {
+  const folders = await Promise.all((process.env.PATH ?? "").split(delimiter).filter(isAbsolute).map(canonical));
+  const inside = (folder: string): boolean =>
+    target !== null && ("prefix" in target ? folder.startsWith(target.prefix) : isWithin(folder, target.mountPoint));
+  return [...folders.filter((folder) => !inside(folder)), "/usr/bin", "/bin"].join(delimiter);
+}
+
+async function runKeeper(request: KeeperRequest, { onProgress, onWarning, signal }: Observer): Promise<MountedVolume> {
+  const keeper = startInBackground("keeper-main.js", { PATH: await searchPathOutside(request.target) });
+  const cancel = (): void => void keeper.kill("SIGTERM");
+  signal?.addEventListener("abort", cancel);
+  try {
+    return await new Promise<MountedVolume>((resolve, reject) => {
+      keeper.on("message", (report: KeeperReport) => {
+        if ("progress" in report) onProgress?.(report.progress);
+        else if ("warning" in report) onWarning?.(report.warning);
+        else if ("mounted" in report) resolve(report.mounted);
+        else reject(signal?.aborted ? signal.reason : fromFailure(report.failure));
+      });
+      keeper.on("error", reject).on("disconnect", () => {
+        reject(signal?.aborted ? signal.reason : new TrackzeroError(`The process mounting ${request.path} has died.`));
+      });
+      keeper.send(request);
+      if (signal?.aborted) cancel();
+    });
+  } finally {
+    signal?.removeEventListener("abort", cancel);
+    if (keeper.connected) keeper.disconnect();
+    keeper.unref();
+  }
+}
+
+/** Text passwords stay text, for the sake of the hints about them that an error gives. */
+function wipeable(credentials: Credentials): Credentials {
+  const plain = typeof credentials.password === "string" && /^[!-~]([ -~]*[!-~])?$/.test(credentials.password);
+  return plain ? { ...credentials, password: passwordBytes(credentials) } : credentials;
+}
+
+/**
+ * Mounts a volume, through dm-crypt or FUSE. A background process holds it until it is dismounted, so the mount
+ * outlives the caller. Of several credentials, the first that opens the volume is used.
+ */
+export async function mountVolume(
+  path: string,
+  credentials: Credentials | readonly Credentials[],
+  options: MountOptions = {},
+): Promise<MountedVolume> {
+  await checkMountable(path, options);
+  const { system, hash, backupHeader, updateTimestamps, headerFile, protectHidden } = options;
+  const drive = system ? await driveOf(path) : { path };
+  const candidates = await Promise.all([credentials].flat().map(portable));
+  const request: KeeperRequest = {
+    path: await canonical(drive.path),
+    credentials: candidates.map(wipeable),
+    access: {
+      ...{ system, hash, backupHeader, updateTimestamps },
+      readOnly: wantsReadOnly(options),
+      partition: options.partition ?? drive.partition,
+      headerFile: headerFile && (await canonical(headerFile)),
+      protectHidden: protectHidden && wipeable(await portable(protectHidden)),
+    },
+    target: await targetOf(options),
+    filesystem: options.filesystem === "auto" ? undefined : options.filesystem,
+    filesystemOptions: options.filesystemOptions ?? [],
+    driver: options.driver ?? "auto",
+    slot: options.slot,
+    autoDismount: { idleMinutes: 0, onSleep: false, force: false, wipeCache: true, ...options.autoDismount },
+    terminal: protectHidden && (await currentTerminal()),
+  };
+  const volume = await runKeeper(request, options);
+  try {
+    const [only, another] = candidates;
+    if (options.cachePassword && only && !another) await cachePassword(only);
+    await wakeAgent(request.autoDismount, options);
+  } catch (error) {
+    options.onWarning?.(`${path} is mounted, but no password is cached or timer set: ${errorMessage(error)}`);
+  }
+  return volume;
+}

@@ -1,0 +1,11 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+/** Polls until `condition` holds, and says whether it did in time. */
+export async function eventually(condition: () => boolean | Promise<boolean>, patienceMs: number): Promise<boolean> {
+  const deadlineMs = performance.now() + patienceMs;
+  for (let pauseMs = 2; !(await condition()); pauseMs = Math.min(2 * pauseMs, 100)) {
+    if (performance.now() > deadlineMs) return false;
+    await sleep(pauseMs);
+  }
+  return true;
+}

@@ -1,0 +1,47 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import test from "ava";
+import { execa } from "execa";
+import { root } from "../../support/cli.js";
+import { mountUser } from "../../support/mounts.js";
+
+/** The system's programs, less Node and nbdfuse. */
+function bareMachine(user) {
+  mkdirSync(user.at("bin"));
+  for (const name of readdirSync("/usr/bin").filter((one) => !/^(node|nbdfuse)/.test(one))) {
+    symlinkSync(join("/usr/bin", name), user.at("bin", name));
+  }
+  return { ...user.env, PATH: user.at("bin"), HOME: user.at("home") };
+}
+
+test("a traveler folder runs without Node or this checkout, wherever it is, and keeps its settings", async (t) => {
+  const user = mountUser(t);
+  await user.expect(0, ["traveler", "first place"]);
+  t.is((await execa("find", [user.at("first place"), "-type", "l"])).stdout, "");
+  const options = { cwd: user.folder, env: bareMachine(user), extendEnv: false };
+  await user.volume("first place/secret.tc", { filesystem: "fat" });
+  await execa(user.at("first place/trackzero"), ["favorites", "add", "first place/secret.tc", "mnt"], options);
+  await execa(user.at("first place/trackzero"), ["settings", "set", "history", "on"], options);
+
+  renameSync(user.at("first place"), user.at("stick"));
+  const launcher = user.at("stick/trackzero");
+  const hidden = 'mount -t tmpfs tmpfs "$1" && mount --bind /dev/null "$2" && exec "$3" completion bash';
+  await execa("unshare", ["--mount", "sh", "-c", hidden, "sh", root, process.execPath, launcher], options);
+
+  // As on a FAT stick, nothing on it may be run directly.
+  await execa("mount", ["--bind", "-o", "noexec", dirname(launcher), dirname(launcher)]);
+  await execa("/bin/sh", [launcher, "favorites", "mount", ...user.password], options);
+  writeFileSync(user.at("mnt/file"), "carried");
+  await execa("/bin/sh", [launcher, "dismount", "--all"], options);
+  await user.mount("stick/secret.tc", "mnt");
+  t.is(readFileSync(user.at("mnt/file"), "utf8"), "carried");
+  t.deepEqual(readdirSync(user.at("stick/settings")).sort(), ["favorites.json", "history.json", "settings.json"]);
+  t.false(["home", "config", "state"].some((name) => existsSync(user.at(name))));
+});
+
+test("a folder with other files of the same names is refused", async (t) => {
+  const user = mountUser(t);
+  mkdirSync(user.at("stick/program"), { recursive: true });
+  await user.expect(4, ["traveler", "stick"]);
+  t.deepEqual(readdirSync(user.at("stick")), ["program"]);
+});
