@@ -10,8 +10,19 @@ export const GPT_TYPE = {
 } as const;
 
 const SIGNATURE = "EFI PART";
-const HEADER = { size: 12, crc: 16, self: 24, lastUsable: 48, entries: 72, count: 80, entrySize: 84 };
-const ENTRIES_CRC_OFFSET = 88;
+const HEADER = {
+  size: 12,
+  crc: 16,
+  self: 24,
+  backup: 32,
+  firstUsable: 40,
+  lastUsable: 48,
+  entries: 72,
+  count: 80,
+  entrySize: 84,
+  entriesCrc: 88,
+} as const;
+const HEADER_SECTOR = 1;
 const MIN_HEADER_BYTES = 92;
 const ENTRY = { first: 32, last: 40, attributes: 48, minBytes: 128 };
 const LEGACY_BOOTABLE = 4;
@@ -56,7 +67,7 @@ export async function readGpt(device: BlockDevice): Promise<PartitionTable> {
   const deviceSectors = Math.floor(device.sizeBytes / SECTOR_BYTES);
   if (deviceSectors <= SECTORS_PER_4K_BLOCK) throw damaged("the disk is too small to hold one");
   const isHeader = (sector: Buffer): boolean => sector.toString("latin1", 0, SIGNATURE.length) === SIGNATURE;
-  const header = await readSectors(device, 1);
+  const header = await readSectors(device, HEADER_SECTOR);
   if (!isHeader(header)) {
     throw isHeader(await readSectors(device, SECTORS_PER_4K_BLOCK))
       ? largeSectorsRefusal(SECTORS_PER_4K_BLOCK * SECTOR_BYTES)
@@ -69,25 +80,36 @@ export async function readGpt(device: BlockDevice): Promise<PartitionTable> {
   if (crc32(covered) !== header.readUInt32LE(HEADER.crc)) throw damaged("its header's checksum is wrong");
 
   const sector = (offset: number): number => Number(header.readBigUInt64LE(offset));
-  if (sector(HEADER.self) !== 1) throw damaged("its header belongs in another sector");
+  if (sector(HEADER.self) !== HEADER_SECTOR) throw damaged("its header belongs in another sector");
   const [count, entryBytes] = [header.readUInt32LE(HEADER.count), header.readUInt32LE(HEADER.entrySize)];
   const entrySectors = Math.ceil((count * entryBytes) / SECTOR_BYTES);
   const entriesEndSector = sector(HEADER.entries) + entrySectors;
   const sizeIsValid = entryBytes >= ENTRY.minBytes && Number.isInteger(Math.log2(entryBytes));
-  if (!sizeIsValid || count * entryBytes > MAX_ENTRIES_BYTES || entriesEndSector > deviceSectors) {
+  const placeIsValid = sector(HEADER.entries) > HEADER_SECTOR && entriesEndSector <= deviceSectors;
+  if (!sizeIsValid || count * entryBytes > MAX_ENTRIES_BYTES || !placeIsValid) {
     throw damaged(`${count} entries of ${entryBytes} bytes at sector ${sector(HEADER.entries)} cannot be`);
   }
   const entries = (await readSectors(device, sector(HEADER.entries), entrySectors)).subarray(0, count * entryBytes);
-  if (crc32(entries) !== header.readUInt32LE(ENTRIES_CRC_OFFSET)) throw damaged("its entries' checksum is wrong");
+  if (crc32(entries) !== header.readUInt32LE(HEADER.entriesCrc)) throw damaged("its entries' checksum is wrong");
+
+  const [firstUsable, lastUsable] = [sector(HEADER.firstUsable), sector(HEADER.lastUsable)];
+  if (firstUsable < entriesEndSector || lastUsable < firstUsable || sector(HEADER.backup) <= lastUsable) {
+    throw damaged(`its usable sectors, ${firstUsable} to ${lastUsable}, do not lie between its two copies`);
+  }
+  // The backup lies before the end of a disk that was enlarged. One that was cut short has none, and needs room for it.
+  const backupStartSector = Math.min(sector(HEADER.backup), deviceSectors - 1) - entrySectors;
+  if (backupStartSector < firstUsable) throw damaged("the disk ends before its first usable sector");
 
   const partitions = Array.from({ length: count }, (_, index) =>
     parseEntry(entries.subarray(index * entryBytes), index + 1),
-  );
+  ).flat();
+  const misplaced = partitions.find(({ startSector }) => startSector < entriesEndSector);
+  if (misplaced) throw damaged(`partition ${misplaced.number} starts inside the table`);
   return {
     scheme: "gpt",
-    partitions: partitions.flat(),
+    partitions,
     // Tools set the first usable sector anywhere up to 2048; what matters to us is where the entries end.
     usableStartSector: entriesEndSector,
-    usableEndSector: Math.min(sector(HEADER.lastUsable) + 1, deviceSectors),
+    usableEndSector: Math.min(lastUsable + 1, backupStartSector),
   };
 }

@@ -56,6 +56,14 @@ async function openWire(socketPath: string, name: string): Promise<Wire> {
   return { socket, receive };
 }
 
+function encodeOption(option: number, data: Buffer = Buffer.alloc(0)): Buffer {
+  const header = Buffer.alloc(nbd.OPTION_BYTES);
+  header.writeBigUInt64BE(nbd.OPTION_MAGIC, 0);
+  header.writeUInt32BE(option, 8);
+  header.writeUInt32BE(data.length, 12);
+  return Buffer.concat([header, data]);
+}
+
 /** The fixed newstyle handshake, asking for the default export. */
 async function negotiate({ socket, receive }: Wire, name: string): Promise<{ sizeBytes: number; flags: number }> {
   const broken = (what: string): TrackzeroError => new TrackzeroError(`The server for ${name} ${what}.`);
@@ -64,23 +72,25 @@ async function negotiate({ socket, receive }: Wire, name: string): Promise<{ siz
   if (!isNewstyle || !(greeting.readUInt16BE(16) & nbd.HANDSHAKE_FLAG.FIXED_NEWSTYLE))
     throw broken("does not speak NBD");
 
-  // Our flags, then the option. Its six zero bytes are an empty export name and no further requests.
-  const request = Buffer.alloc(4 + nbd.OPTION_BYTES + 6);
-  request.writeUInt32BE(nbd.HANDSHAKE_FLAG.FIXED_NEWSTYLE, 0);
-  request.writeBigUInt64BE(nbd.OPTION_MAGIC, 4);
-  request.writeUInt32BE(nbd.OPT.GO, 12);
-  request.writeUInt32BE(6, 16);
-  socket.write(request);
+  const clientFlags = Buffer.alloc(4);
+  clientFlags.writeUInt32BE(nbd.HANDSHAKE_FLAG.FIXED_NEWSTYLE);
+  // The six zero bytes are an empty export name and no further requests.
+  socket.write(Buffer.concat([clientFlags, encodeOption(nbd.OPT.GO, Buffer.alloc(6))]));
 
   let details: Buffer | undefined;
   for (;;) {
     const reply = await receive(Buffer.alloc(nbd.OPTION_REPLY_BYTES));
     const [type, length] = [reply.readUInt32BE(12), reply.readUInt32BE(16)];
-    if (reply.readBigUInt64BE(0) !== nbd.OPTION_REPLY_MAGIC || length > MAX_OPTION_REPLY_BYTES) {
+    const answersUs = reply.readBigUInt64BE(0) === nbd.OPTION_REPLY_MAGIC && reply.readUInt32BE(8) === nbd.OPT.GO;
+    if (!answersUs || length > MAX_OPTION_REPLY_BYTES) {
       throw broken("sent a malformed reply");
     }
     const data = await receive(Buffer.alloc(length));
-    if (type >= nbd.REP_ERROR_BIT) throw broken(`refused the export: ${data}`);
+    if (type >= nbd.REP_ERROR_BIT) {
+      // A client may simply hang up only on a server that breaks the protocol.
+      await new Promise((sent) => socket.write(encodeOption(nbd.OPT.ABORT), sent));
+      throw broken(`refused the export: ${data.toString().replace(/\p{Cc}/gu, " ")}`);
+    }
     if (type === nbd.REP.INFO && length === 12 && data.readUInt16BE(0) === nbd.INFO.EXPORT) details = data;
     if (type === nbd.REP.ACK) break;
   }
@@ -171,6 +181,8 @@ export async function connectNbd(socketPath: string, name: string): Promise<Bloc
     },
     async close() {
       if (!failure) send(nbd.CMD.DISC);
+      // Requests in flight still get their replies, but none may follow.
+      failure ??= new TrackzeroError(`The connection to the server for ${name} is closed.`);
       socket.end();
       await disconnected;
     },

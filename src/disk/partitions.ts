@@ -29,39 +29,67 @@ const ACTIVE = 0x80;
 const PROTECTIVE_TYPE = "ee";
 const CONTAINER_TYPES = ["05", "0f", "85"];
 const FIRST_LOGICAL_NUMBER = 5;
-const MAX_LOGICAL_PARTITIONS = 256;
+const USUAL_EBR_ENTRIES = 2;
+const MAX_EBRS = 256;
 
-/** The used entries of an MBR or EBR, or undefined if the sector is neither. */
-export function mbrEntries(sector: Buffer): Partition[] | undefined {
-  if (sector.readUInt16LE(SIGNATURE_OFFSET) !== SIGNATURE) return undefined;
-  const entries = [0, 1, 2, 3].map((index) => sector.subarray(TABLE_OFFSET + index * ENTRY_BYTES));
-  // A file system's boot sector has the signature too, but code or text where these flags would be.
-  if (entries.some((entry) => (entry.readUInt8(0) & ~ACTIVE) !== 0)) return undefined;
-  return entries
-    .map((entry, index) => {
-      const type = entry.toString("hex", 4, 5);
-      const [startSector, sectorCount] = [entry.readUInt32LE(8), entry.readUInt32LE(12)];
-      const container = CONTAINER_TYPES.includes(type);
-      return { number: index + 1, startSector, sectorCount, type, active: entry[0] === ACTIVE, container };
-    })
-    .filter((partition) => partition.sectorCount > 0);
+interface Slot {
+  readonly partition: Partition;
+  /** False if the boot flag is neither "active" nor zero. */
+  readonly flagIsValid: boolean;
 }
 
-/** Follows the chain of EBRs as Linux does: as far as it is readable. */
-async function logicalPartitions(device: BlockDevice, container: Partition): Promise<Partition[]> {
+/** All four entries, used or not; none if the sector lacks the signature. */
+function slotsOf(sector: Buffer): Slot[] {
+  if (sector.readUInt16LE(SIGNATURE_OFFSET) !== SIGNATURE) return [];
+  return [0, 1, 2, 3].map((index) => {
+    const entry = sector.subarray(TABLE_OFFSET + index * ENTRY_BYTES);
+    const [flag, type] = [entry.readUInt8(0), entry.toString("hex", 4, 5)];
+    const [startSector, sectorCount] = [entry.readUInt32LE(8), entry.readUInt32LE(12)];
+    const container = CONTAINER_TYPES.includes(type);
+    return {
+      partition: { number: index + 1, startSector, sectorCount, type, active: flag === ACTIVE, container },
+      flagIsValid: (flag & ~ACTIVE) === 0,
+    };
+  });
+}
+
+/** The used entries of an MBR, or undefined if the sector is none. */
+export function mbrEntries(sector: Buffer): Partition[] | undefined {
+  const slots = slotsOf(sector);
+  // A file system's boot sector has the signature too, but code or text where the flags would be.
+  if (slots.length === 0 || slots.some(({ flagIsValid }) => !flagIsValid)) return undefined;
+  return slots.map(({ partition }) => partition).filter(({ sectorCount }) => sectorCount > 0);
+}
+
+/**
+ * An EBR's used entries, with absolute positions. Linux ignores their flags and distrusts the last two, which often hold
+ * rubbish. An entry with a bad flag is distrusted here too: on an encrypted drive, ciphertext may end in the signature.
+ */
+function ebrEntries(sector: Buffer, at: number, container: Partition): Partition[] {
+  return slotsOf(sector).flatMap(({ partition, flagIsValid }) => {
+    const entry = {
+      ...partition,
+      startSector: partition.startSector + (partition.container ? container.startSector : at),
+    };
+    const isTrusted = flagIsValid && entry.number <= USUAL_EBR_ENTRIES;
+    return entry.sectorCount > 0 && (isTrusted || endSectorOf(entry) <= endSectorOf(container)) ? [entry] : [];
+  });
+}
+
+/** Follows each extended partition's chain of EBRs as Linux does: as far as it is readable. */
+async function logicalPartitions(device: BlockDevice, primaries: readonly Partition[]): Promise<Partition[]> {
   const found: Partition[] = [];
   const seen = new Set<number>();
-  let at = container.startSector;
-  while ((at + 1) * SECTOR_BYTES <= device.sizeBytes && !seen.has(at) && seen.size < MAX_LOGICAL_PARTITIONS) {
-    seen.add(at);
-    const entries = mbrEntries(await readSectors(device, at)) ?? [];
-    const data = entries.find((entry) => !entry.container);
-    if (data) found.push({ ...data, number: FIRST_LOGICAL_NUMBER + found.length, startSector: at + data.startSector });
-    const link = entries.find((entry) => entry.container);
-    if (!link) break;
-    at = container.startSector + link.startSector;
+  for (const container of primaries.filter((partition) => partition.container)) {
+    let at: number | undefined = container.startSector;
+    while (at && (at + 1) * SECTOR_BYTES <= device.sizeBytes && !seen.has(at) && seen.size < MAX_EBRS) {
+      seen.add(at);
+      const entries = ebrEntries(await readSectors(device, at), at, container);
+      found.push(...entries.filter((entry) => !entry.container));
+      at = entries.find((entry) => entry.container)?.startSector;
+    }
   }
-  return found;
+  return found.map((partition, index) => ({ ...partition, number: FIRST_LOGICAL_NUMBER + index }));
 }
 
 /** The drive's MBR or GPT, or undefined if it has none. A damaged GPT is refused with its cause. */
@@ -70,10 +98,9 @@ export async function readPartitionTable(device: BlockDevice): Promise<Partition
   const primaries = mbrEntries(await readSectors(device, 0));
   if (!primaries || primaries.length === 0) return undefined;
   if (primaries.some((partition) => partition.type === PROTECTIVE_TYPE)) return readGpt(device);
-  const container = primaries.find((partition) => partition.container);
   return {
     scheme: "mbr",
-    partitions: [...primaries, ...(container ? await logicalPartitions(device, container) : [])],
+    partitions: [...primaries, ...(await logicalPartitions(device, primaries))],
     usableStartSector: 1,
     usableEndSector: Math.floor(device.sizeBytes / SECTOR_BYTES),
   };
