@@ -1,0 +1,8 @@
+// The library. Whatever is exported here keeps working in every later release.
+export * from "./crypto/index.js";
+export type { BlockDevice } from "./disk/block-device.js";
+export { type ErrorKind, RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "./errors.js";
+export { type Diagnosis, diagnose } from "./host/doctor.js";
+export type { Observer, Progress } from "./progress.js";
+export * from "./system/index.js";
+export * from "./volume/index.js";

@@ -1,0 +1,35 @@
+export { BadSectorsError } from "../convert/bad-sectors.js";
+export type { PauseCause } from "../convert/engine.js";
+export type { CheckOptions, SystemCheck } from "./check.js";
+export type { ConversionResult, RunOptions } from "./claimed-disk.js";
+export type { DecryptOptions } from "./decrypt.js";
+export type { SystemCipher, SystemFormat } from "./descriptor.js";
+export type { ResumeOptions } from "./encrypt.js";
+export { type Enrolment, type EnrolOptions, enrolInEscrow } from "./escrow/enrol.js";
+export { type EscrowFolder, type InitEscrowOptions, initEscrow } from "./escrow/init.js";
+export { type EnrolledMachine, type Fleet, listEscrow } from "./escrow/list.js";
+export { type Reset, type ResetOptions, resetFromEscrow } from "./escrow/reset.js";
+export { type OpenScope, openScope } from "./open-scope.js";
+export {
+  changeSystemPassword,
+  checkSystem,
+  decryptSystem,
+  encryptSystem,
+  extendSystem,
+  pauseSystem,
+  type Repair,
+  type RepairOptions,
+  refreshSystemLoader,
+  repairSystem,
+  resumeSystem,
+} from "./operations.js";
+export {
+  type CreateRescueOptions,
+  createRescueDisk,
+  type RescueReport,
+  type VerifyRescueOptions,
+  verifyRescueDisk,
+} from "./rescue-disk.js";
+export type { EncryptOptions } from "./setup.js";
+export { type SystemState, type SystemStatus, systemStatus } from "./status.js";
+export type { LoaderHealth } from "./track.js";

@@ -1,0 +1,75 @@
+import { cpSync, existsSync, mkdirSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import test from "ava";
+import { execa } from "execa";
+import { fileWith, root, scratch, trackzero } from "../../support/cli.js";
+import { sha256Of } from "../../support/disks.js";
+import { systemFixture } from "../../support/system.js";
+
+// What `npm test` puts in the environment would steer the npm runs below.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|command|config_(local_)?prefix)/.test(name)),
+);
+const npm = (cwd, ...args) =>
+  execa("npm", [...args, "--prefer-offline", "--no-audit", "--no-fund"], { cwd, env, extendEnv: false });
+
+async function expectWorking(t, binary) {
+  const { folder, disk, encryptArgs, args } = systemFixture(t);
+  const before = sha256Of(disk);
+  const { stdout } = await execa(binary, encryptArgs("--json"), { cwd: folder, stdin: "ignore" });
+  t.like(JSON.parse(stdout), { state: "encrypted", loader: "ok" });
+  await execa(binary, args("decrypt"), { cwd: folder, stdin: "ignore" });
+  t.is(sha256Of(disk), before);
+}
+
+test.serial("from npm pack, the binary encrypts and the library is typed", async (t) => {
+  const project = scratch(t);
+  await npm(root, "pack", "--pack-destination", project);
+  const tarball = join(project, readdirSync(project)[0]);
+  fileWith(project, "package.json", '{ "type": "module" }');
+  await npm(project, "install", tarball);
+  t.true(readdirSync(join(project, "node_modules/trackzero/dist/boot")).length > 16);
+  await expectWorking(t, join(project, "node_modules/.bin/trackzero"));
+
+  const program = [
+    'import { systemStatus, type SystemState } from "trackzero";',
+    'import { withVm } from "trackzero/harness";',
+    'const state: SystemState = (await systemStatus("package.json")).state;',
+    "console.log(state, typeof withVm);",
+  ];
+  fileWith(project, "program.ts", program.join("\n"));
+  const types = ["--types", "node", "--typeRoots", join(root, "node_modules/@types")];
+  await execa(
+    join(root, "node_modules/.bin/tsc"),
+    ["--strict", "--module", "nodenext", "--skipLibCheck", ...types, "program.ts"],
+    { cwd: project },
+  );
+  t.is((await execa(process.execPath, ["program.js"], { cwd: project })).stdout, "plain function");
+});
+
+test.serial("from a git URL, the binary encrypts", async (t) => {
+  const folder = scratch(t);
+  const [repository, project] = [join(folder, "repository"), join(folder, "project")];
+  const { stdout } = await execa("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
+    cwd: root,
+  });
+  for (const file of stdout.split("\0").filter((name) => name && existsSync(join(root, name)))) {
+    cpSync(join(root, file), join(repository, file));
+  }
+  const git = (...args) =>
+    execa("git", ["-c", "user.name=test", "-c", "user.email=test@example.invalid", ...args], { cwd: repository });
+  await git("init");
+  await git("add", "--all");
+  await git("commit", "--message", "Everything");
+  mkdirSync(project);
+  fileWith(project, "package.json", "{}");
+  await npm(project, "install", `git+file://${repository}`);
+  await expectWorking(t, join(project, "node_modules/.bin/trackzero"));
+});
+
+test("doctor names a missing tool and its package", async (t) => {
+  const { exitCode, stdout } = await trackzero(["doctor"], { env: { PATH: scratch(t) } });
+  t.is(exitCode, 1);
+  t.regex(stdout, /MISSING +qemu-img +for .*qemu-utils[\s\S]*sudo apt-get install .*qemu-system-x86/);
+  t.is((await trackzero(["doctor"])).exitCode, 0);
+});
