@@ -47,15 +47,14 @@ export function ioctl(what: string, fd: number, request: number, data: Uint8Arra
   call(what, "ioctl", fd, request, data);
 }
 
-/** Keeps all that this process touches out of swap space and core dumps. */
-export function lockMemory(): void {
-  call("lock this process in memory", "mlockall", MCL.current | MCL.future | MCL.onFault);
+/**
+ * Keeps this process out of swap space and core dumps. "all" also fetches each page that it has not touched yet or
+ * that was swapped out, so that no later page fault needs the disk or free memory.
+ */
+export function lockMemory(pages: "touched" | "all"): void {
+  const flags = MCL.current | MCL.future | (pages === "touched" ? MCL.onFault : 0);
+  call("lock this process in memory", "mlockall", flags);
   call("forbid core dumps", "prctl", PR.setDumpable, 0);
-}
-
-/** From now on, memory is taken when it is asked for, and not when it is first touched. */
-export function commitMemoryEarly(): void {
-  call("lock this process in memory", "mlockall", MCL.future);
 }
 
 /** Whether the kernel finds memory for this process without waiting for I/O. */

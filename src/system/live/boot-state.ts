@@ -1,0 +1,95 @@
+// What the initramfs leaves in /run about the drive that it unlocked: see guest/linux/unlock.
+import { existsSync } from "node:fs";
+import { mkdir, readFile, statfs, writeFile } from "node:fs/promises";
+import { errorCode, TrackzeroError } from "../../errors.js";
+import type { DriveKey } from "../key-data.js";
+import { detachMount, mountRamfs } from "./syscalls.js";
+
+export interface MappedPartition {
+  readonly number: number;
+  readonly startSector: number;
+  readonly sectorCount: number;
+}
+
+export interface BootState {
+  /** The kernel's name, such as "sda". */
+  readonly diskName: string;
+  /** As "major:minor", like the next. */
+  readonly diskDevice: string;
+  /** What the first cipher rests on: the disk, or the later ciphers of a cascade. */
+  readonly lowerDevice: string;
+  readonly driveId: string;
+  /** In hexadecimal. */
+  readonly descriptor: string;
+  readonly partitions: readonly MappedPartition[];
+}
+
+export type BootKeys = Pick<DriveKey, "keyMaterial" | "headerKey">;
+
+const FOLDER = "/run/trackzero/boot";
+const KEYS_FOLDER = `${FOLDER}/keys`;
+const KEY_FILES = { keyMaterial: `${KEYS_FOLDER}/master`, headerKey: `${KEYS_FOLDER}/header` } as const;
+const STATE_VERSION = /^1$/;
+const RAMFS_MAGIC = 0x858458f6;
+
+const unreadable = (what: string): TrackzeroError =>
+  new TrackzeroError(`${FOLDER}/${what} is damaged, or from another version of trackzero. Restart the machine.`);
+
+function parsePartition(line: string): MappedPartition {
+  const [, number, startSector, sectorCount] = /^(\d{1,3}) (\d{1,15}) (\d{1,15})$/.exec(line) ?? [];
+  if (sectorCount === undefined) throw unreadable("partitions");
+  return { number: Number(number), startSector: Number(startSector), sectorCount: Number(sectorCount) };
+}
+
+export function parseBootState(state: string, partitions: string): BootState {
+  function field(name: string, form: RegExp): string {
+    const value = new RegExp(`^${name}=(.*)$`, "m").exec(state)?.[1];
+    if (value === undefined || !form.test(value)) throw unreadable("state");
+    return value;
+  }
+  field("VERSION", STATE_VERSION);
+  return {
+    diskName: field("DISK", /^\w+$/),
+    diskDevice: field("DISK_DEV", /^\d+:\d+$/),
+    lowerDevice: field("LOWER_DEV", /^\d+:\d+$/),
+    driveId: field("DRIVE_ID", /^[0-9a-f]{32}$/),
+    descriptor: field("DESCRIPTOR", /^[0-9a-f]+$/),
+    partitions: partitions.trimEnd().split("\n").map(parsePartition),
+  };
+}
+
+/** Undefined unless this boot came through our loader. */
+export async function readBootState(): Promise<BootState | undefined> {
+  const state = await readFile(`${FOLDER}/state`, "latin1").catch((error: unknown) => {
+    if (errorCode(error) !== "ENOENT") throw error;
+  });
+  return state === undefined ? undefined : parseBootState(state, await readFile(`${FOLDER}/partitions`, "latin1"));
+}
+
+/** False when no conversion is under way: the keys are then in the kernel alone. */
+export function hasBootKeys(): boolean {
+  return existsSync(KEY_FILES.keyMaterial);
+}
+
+/** Lock memory first. */
+export async function readBootKeys(): Promise<BootKeys | undefined> {
+  if (!hasBootKeys()) return undefined;
+  const read = async (path: string): Promise<Buffer> => Buffer.from((await readFile(path, "latin1")).trim(), "hex");
+  return { keyMaterial: await read(KEY_FILES.keyMaterial), headerKey: await read(KEY_FILES.headerKey) };
+}
+
+export async function saveBootKeys(keys: BootKeys): Promise<void> {
+  await mkdir(KEYS_FOLDER, { recursive: true });
+  if ((await statfs(KEYS_FOLDER)).type !== RAMFS_MAGIC) mountRamfs(KEYS_FOLDER);
+  for (const name of ["headerKey", "keyMaterial"] as const) {
+    const { buffer, byteOffset, length } = keys[name];
+    await writeFile(KEY_FILES[name], `${Buffer.from(buffer, byteOffset, length).toString("hex")}\n`, { mode: 0o600 });
+  }
+}
+
+export async function forgetBootKeys(): Promise<void> {
+  for (const path of Object.values(KEY_FILES)) {
+    if (existsSync(path)) await writeFile(path, Buffer.alloc(4096), { flag: "r+" });
+  }
+  detachMount(KEYS_FOLDER);
+}

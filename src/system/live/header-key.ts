@@ -1,0 +1,22 @@
+import type { BlockDevice } from "../../disk/block-device.js";
+import { SALT_BYTES, unsealHeader } from "../../volume/header.js";
+import type { Descriptor } from "../descriptor.js";
+import { type DriveKey, readKeyData } from "../key-data.js";
+import type { BootKeys } from "./boot-state.js";
+
+/**
+ * The keys from boot, with the salt and PIM that go with them. Undefined if they open no key data on the drive, as
+ * after a start from an older rescue disk: a header sealed with them would then open with no password at all.
+ */
+export async function keyOfPresentPassword(
+  device: BlockDevice,
+  descriptor: Descriptor,
+  keys: BootKeys,
+): Promise<DriveKey | undefined> {
+  for (const { keyData, pim } of await readKeyData(device, descriptor)) {
+    const header = unsealHeader(keyData, descriptor.cipher, keys.headerKey);
+    header?.keyMaterial.fill(0);
+    if (header) return { ...keys, salt: keyData.subarray(0, SALT_BYTES), pim };
+  }
+  return undefined;
+}

@@ -1,0 +1,86 @@
+// Checking the running system's disk, and setting it up for the restart that is its pretest.
+import { existsSync } from "node:fs";
+import { readFile, realpath } from "node:fs/promises";
+import { dirname } from "node:path";
+import { using } from "../../disk/block-device.js";
+import { openFileDevice } from "../../disk/file-device.js";
+import { blockDeviceFacts } from "../../disk/sysfs.js";
+import { RefusedError, UsageError } from "../../errors.js";
+import { findTool } from "../../host/tools.js";
+import type { Credentials } from "../../volume/credentials.js";
+import { type CheckOptions, describePlan, type Plan, planDrive, type SystemCheck, throwFirst } from "../check.js";
+import { conversionResult } from "../claimed-disk.js";
+import { installLoader } from "../install.js";
+import { wipeKey } from "../key-data.js";
+import { integrateRunningSystem } from "../linux/running.js";
+import { passwordText } from "../password-rules.js";
+import {
+  checkRequest,
+  checkRescuePath,
+  draftSetup,
+  type EncryptOptions,
+  type Setup,
+  saveRecovery,
+  triedRescueImage,
+} from "../setup.js";
+import { statusOf } from "../status.js";
+import { asRoot, type LiveResult } from "./operations.js";
+import { writeOrder } from "./order.js";
+import { diskNameOf } from "./route.js";
+import { openRunningDisk, withRunningDiskLock } from "./running-disk.js";
+import { installService, refuseWithoutSystemd } from "./service.js";
+
+async function planLive(path: string, options: CheckOptions): Promise<Plan> {
+  if (options.os === "none") {
+    throw new UsageError("--os none does not go with the disk that this system runs from: it could not start again.");
+  }
+  refuseWithoutSystemd();
+  if (existsSync("/sys/firmware/efi")) {
+    throw new RefusedError(
+      "This system was started through UEFI, and the pre-boot prompt needs a BIOS, or UEFI's legacy mode.",
+      "Start it in legacy mode, and try again. Or use LUKS.",
+    );
+  }
+  return planDrive(
+    {
+      read: (work) => using(openFileDevice(path, { direct: true }), work),
+      inspectOs: () => integrateRunningSystem("check", path, options),
+    },
+    options,
+    true,
+  );
+}
+
+export function checkLive(path: string, options: CheckOptions = {}): Promise<SystemCheck> {
+  return asRoot(path, () => describePlan("raw", planLive(path, options)));
+}
+
+/** A server seldom has QEMU. The disk's contents are read back either way. */
+function rescueImage(path: string, setup: Setup, password: string, options: EncryptOptions): Promise<Buffer> {
+  if (options.isoCheck === false) return triedRescueImage(setup.rescue);
+  if (!findTool("qemu-system-x86_64")) {
+    options.onWarning?.("QEMU is not installed, so the rescue disk is not started for a test. Try it on this machine.");
+    return triedRescueImage(setup.rescue);
+  }
+  return triedRescueImage(setup.rescue, async (iso) => {
+    const { testBootRescue } = await import("../../../harness/rescue-boot.js");
+    await testBootRescue({ iso, disk: { path, format: "raw" }, password }, options);
+  });
+}
+
+/** Sets the disk up and converts nothing: the service does that, once the system has started through the prompt. */
+export async function encryptLive(path: string, credentials: Credentials, request: EncryptOptions): Promise<LiveResult> {
+  // The restart cannot be skipped: only the initramfs can put mappings under the root file system.
+  const options = { ...request, pretest: true };
+  await checkRequest(path, credentials, options);
+  async function install(plan: Plan, setup: Setup): Promise<void> {
+    const image = await rescueImage(path, setup, passwordText(credentials), options);
+    options.signal?.throwIfAborted();
+    await saveRecovery(path, setup, image, options);
+    await integrateRunningSystem("install", path, { onProgress: options.onProgress, onWarning: options.onWarning });
+    await installService();
+    await writeOrder({ ...options, driveId: setup.descriptor.driveId, wish: "encrypt" });
+    options.onProgress?.({ label: "Installing the boot loader" });
+    await using(openRunningDisk(path), (device) => installLoader(device, setup.descriptor, setup.key, setup.record));
+  }
+}

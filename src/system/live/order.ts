@@ -1,0 +1,109 @@
+// What a person last asked of the service, and how the service's last run ended.
+import { mkdir, open, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { dirname } from "node:path";
+import type { ConversionLimits, ConversionOutcome } from "../../convert/engine.js";
+import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
+import { ORDER_FILE, OUTCOME_FILE } from "./places.js";
+
+const VERSION = 1;
+/** "clean-up" is what remains of a decryption once the loader is gone. */
+const WISHES = ["encrypt", "decrypt", "pause", "clean-up"] as const;
+
+export interface Order extends ConversionLimits {
+  readonly driveId: string;
+  readonly wish: (typeof WISHES)[number];
+  /** The boot in which it was given. */
+  readonly bootId: string;
+}
+
+/** The kernel draws it at each boot, and hibernation keeps it. */
+export async function currentBootId(): Promise<string> {
+  return (await readFile("/proc/sys/kernel/random/boot_id", "latin1")).trim();
+}
+
+/**
+ * Which way an order sends the converter now, if any. An order to decrypt ends with its boot: otherwise whoever can
+ * write to the disk could plant one, or bring an old one back.
+ */
+export function directionOrdered(order: Order, driveId: string, bootId: string): "encrypt" | "decrypt" | undefined {
+  if (order.driveId !== driveId) return undefined;
+  if (order.wish === "decrypt") return order.bootId === bootId ? "decrypt" : undefined;
+  return order.wish === "encrypt" ? "encrypt" : undefined;
+}
+
+/** Undefined for anything but an order of this version. */
+export function parseOrder(text: string): Order | undefined {
+  let fields: Record<string, unknown>;
+  try {
+    fields = Object(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+  const { version, driveId, bootId, bytesPerSecond, stopAtPercent } = fields;
+  const wish = WISHES.find((known) => known === fields.wish);
+  if (version !== VERSION || !wish || typeof driveId !== "string" || typeof bootId !== "string") return undefined;
+  const within = (value: unknown, least: number, most: number): value is number | undefined =>
+    value === undefined || (typeof value === "number" && value >= least && value <= most);
+  if (!within(bytesPerSecond, 1, Number.MAX_SAFE_INTEGER) || !within(stopAtPercent, 0, 100)) return undefined;
+  return { driveId, wish, bootId, bytesPerSecond, stopAtPercent, skipBadSectors: fields.skipBadSectors === true };
+}
+
+async function readIfThere(path: string): Promise<string | undefined> {
+  return readFile(path, "utf8").catch((error: unknown) => {
+    if (errorCode(error) !== "ENOENT") throw error;
+    return undefined;
+  });
+}
+
+export async function readOrder(): Promise<Order | undefined> {
+  return parseOrder((await readIfThere(ORDER_FILE)) ?? "");
+}
+
+/** Durable, and whole or not at all. */
+export async function writeOrder(order: Omit<Order, "bootId">): Promise<void> {
+  const { driveId, wish, bytesPerSecond, stopAtPercent, skipBadSectors } = order;
+  const bootId = await currentBootId();
+  const fields = { version: VERSION, driveId, wish, bootId, bytesPerSecond, stopAtPercent, skipBadSectors };
+  const [folder, draft] = [dirname(ORDER_FILE), `${ORDER_FILE}.${process.pid}`];
+  await mkdir(folder, { recursive: true });
+  await writeFile(draft, `${JSON.stringify(fields)}\n`, { flush: true, mode: 0o644 });
+  await rename(draft, ORDER_FILE);
+  const handle = await open(folder, "r");
+  await handle.sync().finally(() => handle.close());
+}
+
+export function removeOrder(): Promise<void> {
+  return rm(ORDER_FILE, { force: true });
+}
+
+interface Report {
+  readonly version: number;
+  readonly outcome?: ConversionOutcome;
+  readonly refusal?: Pick<RefusedError, "reason" | "remedy">;
+  readonly failure?: string;
+}
+
+const writeReport = (report: Omit<Report, "version">): Promise<void> =>
+  writeFile(OUTCOME_FILE, JSON.stringify({ version: VERSION, ...report }));
+
+export function reportOutcome(outcome: ConversionOutcome): Promise<void> {
+  return writeReport({ outcome });
+}
+
+export function reportError(error: unknown): Promise<void> {
+  if (error instanceof RefusedError) return writeReport({ refusal: { reason: error.reason, remedy: error.remedy } });
+  return writeReport({ failure: errorMessage(error) });
+}
+
+export function clearOutcome(): Promise<void> {
+  return rm(OUTCOME_FILE, { force: true });
+}
+
+/** Returns or throws what the service's last run did. Undefined if it was stopped before it could tell. */
+export async function readOutcome(): Promise<ConversionOutcome | undefined> {
+  const { version, outcome, refusal, failure } = JSON.parse((await readIfThere(OUTCOME_FILE)) || "{}") as Report;
+  if (version !== VERSION) return undefined;
+  if (refusal) throw new RefusedError(refusal.reason, refusal.remedy);
+  if (failure !== undefined) throw new TrackzeroError(failure);
+  return outcome;
+}

@@ -1,0 +1,37 @@
+// What the service does each time it starts: see what is due, and get the converter ready for it.
+import { using } from "../../disk/block-device.js";
+import { openFileDevice } from "../../disk/file-device.js";
+import type { Observer } from "../../progress.js";
+import { hasBootKeys, readBootState } from "./boot-state.js";
+import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./order.js";
+import { disksUnderMount } from "./route.js";
+import { stage } from "./stage.js";
+
+/** Removing the integration takes the service and its order with it. */
+async function cleanUp(observer: Observer): Promise<string> {
+  const { findDescriptor } = await import("../drive.js");
+  const paths = (await disksUnderMount("/")).map((name) => `/dev/${name}`);
+  for (const path of paths) {
+    if (await using(openFileDevice(path, { direct: true }), findDescriptor)) {
+      return `The loader is still on ${path}. Remove it: trackzero system decrypt ${path}`;
+    }
+  }
+  await (await import("../linux/running.js")).integrateRunningSystem("remove", paths[0] ?? "", observer);
+  return "The integration is removed.";
+}
+
+/** Returns why nothing is to be converted, or undefined once the converter is in memory. */
+export async function prepareRun(observer: Observer): Promise<string | undefined> {
+  const [order, boot] = [await readOrder(), await readBootState()];
+  if (!order) return "No conversion has been asked for.";
+  if (order.wish === "clean-up") return cleanUp(observer);
+  if (boot?.driveId !== order.driveId) return "This system did not start through the pre-boot prompt: nothing is converted.";
+  if (!hasBootKeys()) return "No conversion is under way.";
+  const direction = directionOrdered(order, boot.driveId, await currentBootId());
+  if (!direction) return `The conversion is paused. To go on: trackzero system resume /dev/${boot.diskName}`;
+
+  const { bytesPerSecond, stopAtPercent, skipBadSectors } = order;
+  await clearOutcome();
+  stage({ boot, direction, limits: { bytesPerSecond, stopAtPercent, skipBadSectors } });
+  return undefined;
+}

@@ -1,0 +1,30 @@
+// Becoming the one writer of the disk that the system runs from.
+import { mkdir, open } from "node:fs/promises";
+import { dirname } from "node:path";
+import { using } from "../../disk/block-device.js";
+import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
+import { RefusedError } from "../../errors.js";
+import { LOCK_FILE, RUN_FOLDER } from "./places.js";
+import { tryLock } from "./syscalls.js";
+
+export function secondConverterRefusal(path: string): RefusedError {
+  return new RefusedError(
+    `${path} is in use: another trackzero process is converting or changing it.`,
+    `Let it finish, or pause it: trackzero system pause ${path}`,
+  );
+}
+
+/** Runs `work` as the only trackzero process that may change the disk. */
+export async function withRunningDiskLock<T>(path: string, work: () => Promise<T>): Promise<T> {
+  await mkdir(dirname(RUN_FOLDER), { recursive: true, mode: 0o700 });
+  await mkdir(RUN_FOLDER, { recursive: true, mode: 0o700 });
+  return using(open(LOCK_FILE, "a"), (lock) => {
+    if (!tryLock(lock.fd)) throw secondConverterRefusal(path);
+    return work();
+  });
+}
+
+/** The page cache of a whole disk does not see what is written through its partitions, so it is bypassed. */
+export function openRunningDisk(path: string): Promise<FileDevice> {
+  return openFileDevice(path, { writable: true, direct: true });
+}

@@ -1,0 +1,79 @@
+// Installing, starting, stopping and watching the systemd service.
+import { existsSync } from "node:fs";
+import { mkdir, readFile, rm, symlink, writeFile } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+import { RefusedError } from "../../errors.js";
+import { packagePath } from "../../host/package.js";
+import { runTool, tryTool } from "../../host/run.js";
+import { OUTCOME_FILE, SERVICE } from "./places.js";
+import { IN_MEMORY_COMMAND } from "./stage.js";
+
+const UNITS_FOLDER = "/etc/systemd/system";
+/** Each unit, and the folder whose link starts it. */
+const UNITS = { [SERVICE]: "multi-user.target.wants", "trackzero-sleep.service": "sleep.target.requires" };
+const POLL_MS = 500;
+/** Asking systemd starts a process, so it is asked seldom until the run has reported. */
+const POLLS_PER_QUESTION = 10;
+
+export function refuseWithoutSystemd(): void {
+  if (existsSync("/run/systemd/system")) return;
+  throw new RefusedError(
+    "This system does not run systemd, which a live conversion needs.",
+    "Convert the disk from another system, while nothing on it is mounted.",
+  );
+}
+
+/** A command line as systemd.service(5) reads it. */
+export function unitCommand(words: readonly string[]): string {
+  const hex = (character: string): string => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  return words.map((word) => word.replace(/[^\w/.=:@+\u0080-\uffff%-]/g, hex).replaceAll("%", "%%")).join(" ");
+}
+
+/** The units name this Node and this copy of trackzero, so they are written anew whenever a conversion is started. */
+export async function installService(): Promise<void> {
+  const commands: Readonly<Record<string, string>> = {
+    "@INSTALLED@": unitCommand([process.execPath, packagePath("dist/src/system/live/service-main.js")]),
+    "@IN_MEMORY@": unitCommand(IN_MEMORY_COMMAND),
+  };
+  let changed = false;
+  for (const [name, folder] of Object.entries(UNITS)) {
+    const template = await readFile(packagePath("guest/live", name), "utf8");
+    const text = template.replace(/@[A-Z_]+@/g, (placeholder) => commands[placeholder] ?? placeholder);
+    const [file, link] = [`${UNITS_FOLDER}/${name}`, `${UNITS_FOLDER}/${folder}/${name}`];
+    if (existsSync(link) && (await readFile(file, "utf8").catch(() => "")) === text) continue;
+    await writeFile(file, text, { flush: true, mode: 0o644 });
+    await mkdir(`${UNITS_FOLDER}/${folder}`, { recursive: true });
+    await rm(link, { force: true });
+    await symlink(`../${name}`, link);
+    changed = true;
+  }
+  if (changed) await runTool("systemctl", ["daemon-reload"]);
+}
+
+/** True also while it starts, stops, or waits to start again. */
+export async function isServiceActive(): Promise<boolean> {
+  const { stdout } = await tryTool("systemctl", ["is-active", SERVICE]);
+  return /^(active|activating|deactivating)/.test(stdout);
+}
+
+export async function startService(): Promise<void> {
+  // systemd counts starts that come in quick succession, and would refuse the sixth.
+  await tryTool("systemctl", ["reset-failed", SERVICE]);
+  await runTool("systemctl", ["start", SERVICE]);
+}
+
+/** Returns, once the converter has let go of the disk, whether it was running. */
+export async function stopService(): Promise<boolean> {
+  if (!(await isServiceActive())) return false;
+  await runTool("systemctl", ["stop", SERVICE]);
+  return true;
+}
+
+/** Calls `onPoll` until the service has ended or the signal is aborted. */
+export async function watchService(onPoll: () => Promise<void>, signal?: AbortSignal): Promise<void> {
+  for (let polls = 0; !signal?.aborted; polls++) {
+    await onPoll();
+    if ((polls % POLLS_PER_QUESTION === 0 || existsSync(OUTCOME_FILE)) && !(await isServiceActive())) return;
+    await sleep(POLL_MS);
+  }
+}
