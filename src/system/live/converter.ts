@@ -61,6 +61,11 @@ async function moveBoundary(place: Workplace, drive: UnlockedDrive, observer: Ob
   if (record.zoneSectors > 0) {
     throw new RefusedError("A zone is in flight that the loader did not recover.", "Restart the machine.");
   }
+  // Somebody has begun to decrypt the drive, offline or at the prompt, since the order was given.
+  if (direction === "encrypt" && record.direction === "decrypt") return { pausedBy: "asked", skippedSectors: [] };
+  if (Number(readFileSync(`/sys/dev/block/${place.boot.lowerDevice}/size`, "latin1")) < record.scopeEnd) {
+    throw new RefusedError("The disk has grown since its ciphers were mapped.", "Restart the machine.");
+  }
   const mapped = mappedDrive(place, record);
   refuseUnknownTables(mapped, record.zoneStart);
   refuseOtherHolders(place);

@@ -1,10 +1,9 @@
 // Checking the running system's disk, and setting it up for the restart that is its pretest.
 import { existsSync } from "node:fs";
-import { readFile, realpath } from "node:fs/promises";
-import { dirname } from "node:path";
+import { realpath } from "node:fs/promises";
+import { cipherRow } from "../../crypto/ciphers.js";
 import { using } from "../../disk/block-device.js";
-import { openFileDevice } from "../../disk/file-device.js";
-import { blockDeviceFacts } from "../../disk/sysfs.js";
+import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { RefusedError, UsageError } from "../../errors.js";
 import { findTool } from "../../host/tools.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -24,10 +23,10 @@ import {
   triedRescueImage,
 } from "../setup.js";
 import { statusOf } from "../status.js";
-import { asRoot, type LiveResult } from "./operations.js";
+import type { LiveResult } from "./operations.js";
 import { writeOrder } from "./order.js";
-import { diskNameOf } from "./route.js";
-import { openRunningDisk, withRunningDiskLock } from "./running-disk.js";
+import { diskNameOf, disksUnderFile } from "./route.js";
+import { openRunningDisk, requireRoot, withRunningDiskLock } from "./running-disk.js";
 import { installService, refuseWithoutSystemd } from "./service.js";
 
 async function planLive(path: string, options: CheckOptions): Promise<Plan> {
@@ -51,8 +50,20 @@ async function planLive(path: string, options: CheckOptions): Promise<Plan> {
   );
 }
 
-export function checkLive(path: string, options: CheckOptions = {}): Promise<SystemCheck> {
-  return asRoot(path, () => describePlan("raw", planLive(path, options)));
+export async function checkLive(path: string, options: CheckOptions = {}): Promise<SystemCheck> {
+  requireRoot(path);
+  return describePlan("raw", planLive(path, options));
+}
+
+function refuseMissingCiphers({ findings }: Plan, { cipher = "aes" }: EncryptOptions): void {
+  const missing = cipherRow(cipher).layers.find((layer) => !findings?.ciphers.includes(layer));
+  if (missing) throw new RefusedError(`A kernel of this system lacks the cipher ${missing}.`, "Choose another cipher.");
+}
+
+async function warnIfStoredOn(path: string, { rescueIso, onWarning }: EncryptOptions): Promise<void> {
+  const disks = await disksUnderFile(await realpath(rescueIso));
+  if (disks.length > 0 && !disks.includes((await diskNameOf(path)) ?? "")) return;
+  onWarning?.(`Copy ${rescueIso} to another machine or a USB stick before you restart: here it is out of reach when needed.`);
 }
 
 /** A server seldom has QEMU. The disk's contents are read back either way. */
@@ -73,7 +84,7 @@ export async function encryptLive(path: string, credentials: Credentials, reques
   // The restart cannot be skipped: only the initramfs can put mappings under the root file system.
   const options = { ...request, pretest: true };
   await checkRequest(path, credentials, options);
-  async function install(plan: Plan, setup: Setup): Promise<void> {
+  async function install(setup: Setup): Promise<void> {
     const image = await rescueImage(path, setup, passwordText(credentials), options);
     options.signal?.throwIfAborted();
     await saveRecovery(path, setup, image, options);
@@ -83,4 +94,18 @@ export async function encryptLive(path: string, credentials: Credentials, reques
     options.onProgress?.({ label: "Installing the boot loader" });
     await using(openRunningDisk(path), (device) => installLoader(device, setup.descriptor, setup.key, setup.record));
   }
+
+  requireRoot(path);
+  return withRunningDiskLock(path, async () => {
+    const plan = await planLive(path, options);
+    throwFirst(plan.findings?.obstacles ?? []);
+    refuseMissingCiphers(plan, options);
+    await checkRescuePath(path, options.rescueIso, options.overwrite);
+    for (const warning of plan.warnings) options.onWarning?.(warning);
+    const reading = (): Promise<FileDevice> => openFileDevice(path, { direct: true });
+    const setup = await using(reading(), (device) => draftSetup(device, plan, credentials, options));
+    await install(setup).finally(() => wipeKey(setup.key));
+    await warnIfStoredOn(path, options);
+    return { ...conversionResult(await using(reading(), statusOf), { skippedSectors: [] }), restartNeeded: true };
+  });
 }

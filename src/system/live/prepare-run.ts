@@ -4,13 +4,13 @@ import { openFileDevice } from "../../disk/file-device.js";
 import type { Observer } from "../../progress.js";
 import { hasBootKeys, readBootState } from "./boot-state.js";
 import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./order.js";
-import { disksUnderMount } from "./route.js";
+import { disksUnderFile } from "./route.js";
 import { stage } from "./stage.js";
 
 /** Removing the integration takes the service and its order with it. */
 async function cleanUp(observer: Observer): Promise<string> {
   const { findDescriptor } = await import("../drive.js");
-  const paths = (await disksUnderMount("/")).map((name) => `/dev/${name}`);
+  const paths = (await disksUnderFile("/")).map((name) => `/dev/${name}`);
   for (const path of paths) {
     if (await using(openFileDevice(path, { direct: true }), findDescriptor)) {
       return `The loader is still on ${path}. Remove it: trackzero system decrypt ${path}`;

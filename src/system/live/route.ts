@@ -14,10 +14,15 @@ async function disksUnder(link: string): Promise<string[]> {
   return (await Promise.all(lower.map((name) => disksUnder(`${folder}/slaves/${name}`)))).flat();
 }
 
-/** The disks that the file system mounted on `folder` rests on. No BIOS starts a loop device, so those do not count. */
-export async function disksUnderMount(folder: string): Promise<string[]> {
+/** The disks that hold a file, given its real path. No BIOS starts a loop device, so those do not count. */
+export async function disksUnderFile(path: string): Promise<string[]> {
   const mounts = (await readFile("/proc/self/mountinfo", "utf8").catch(() => "")).split("\n");
-  const fields = mounts.map((line) => line.split(" ")).findLast((one) => one[4] === folder);
+  const holdsFile = (folder?: string): boolean => folder === "/" || `${path}/`.startsWith(`${folder}/`);
+  const fields = mounts
+    .map((line) => line.split(" "))
+    .filter((one) => holdsFile(one[4]))
+    .sort((a, b) => (a[4]?.length ?? 0) - (b[4]?.length ?? 0))
+    .at(-1);
   if (!fields) return [];
   // btrfs has a device number of its own, and root's source may be a "/dev/root" that does not exist.
   const source = await blockDeviceFacts(fields[fields.indexOf("-") + 2] ?? "");
@@ -33,5 +38,5 @@ export async function diskNameOf(path: string): Promise<string | undefined> {
 /** Whether `path` is a whole disk with this system's root file system on it. */
 export async function isRunningSystemDisk(path: string): Promise<boolean> {
   const name = await diskNameOf(path);
-  return name !== undefined && (await disksUnderMount("/")).includes(name);
+  return name !== undefined && (await disksUnderFile("/")).includes(name);
 }

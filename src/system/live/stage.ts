@@ -8,7 +8,7 @@ import { JOB_FILE, RAM_FOLDER } from "./places.js";
 import { detachMount, mountRamfs } from "./syscalls.js";
 
 /** All of the package that the converter can reach, whether it loads it at once or later. */
-const PACKAGE_PARTS = ["package.json", "dist/src", "dist/kernels", "dist/loader", "dist/guest/live"];
+const PACKAGE_PARTS = ["package.json", "dist/src", "dist/kernels", "dist/boot", "dist/guest/live"];
 const NOT_NEEDED = /\.d\.ts$|^(cli|mount)$/;
 const DYNAMIC_LINKER = /^ld-(linux|musl)/;
 

@@ -1,0 +1,218 @@
+// What can be done to the disk that this system runs from. The service converts; these commands only direct it.
+import { type ConversionOutcome, checkLimits } from "../../convert/engine.js";
+import { boundaryOf } from "../../convert/recover.js";
+import { type BlockDevice, using } from "../../disk/block-device.js";
+import { openFileDevice } from "../../disk/file-device.js";
+import { RefusedError } from "../../errors.js";
+import type { Observer } from "../../progress.js";
+import type { Credentials } from "../../volume/credentials.js";
+import { type ConversionResult, conversionResult, type RunOptions } from "../claimed-disk.js";
+import { clearScrap } from "../decrypt.js";
+import type { Descriptor } from "../descriptor.js";
+import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unlockDrive } from "../drive.js";
+import { removeLoader } from "../install.js";
+import { integrateRunningSystem } from "../linux/running.js";
+import { changePassword, extendScope, refreshLoader } from "../maintenance.js";
+import { type SystemStatus, statusOf, systemStatus } from "../status.js";
+import { hasBootKeys, readBootKeys, readBootState, saveBootKeys } from "./boot-state.js";
+import { keyOfPresentPassword } from "./header-key.js";
+import { clearOutcome, readOrder, readOutcome, writeOrder } from "./order.js";
+import { openRunningDisk, requireRoot, secondConverterRefusal, withRunningDiskLock } from "./running-disk.js";
+import {
+  installService,
+  isServiceActive,
+  refuseWithoutSystemd,
+  startService,
+  stopService,
+  watchService,
+} from "./service.js";
+
+export interface LiveOptions extends RunOptions {
+  /** Return once the service has started, and not when it ends. */
+  readonly background?: boolean | undefined;
+}
+
+export interface LiveResult extends ConversionResult {
+  /** The disk is set up, and is encrypted after the next start. */
+  readonly restartNeeded?: boolean;
+}
+
+const NOTHING_SKIPPED: ConversionOutcome = { skippedSectors: [] };
+
+function changing<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+  return withRunningDiskLock(path, () => using(openRunningDisk(path), work));
+}
+
+/** Stops a running conversion for as long as `work` takes. */
+async function interrupting<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+  requireRoot(path);
+  refuseWithoutSystemd();
+  const wasRunning = await stopService();
+  try {
+    return await changing(path, work);
+  } finally {
+    if (wasRunning) await startService();
+  }
+}
+
+async function startedThroughLoader({ driveId }: Descriptor): Promise<boolean> {
+  return (await readBootState())?.driveId === driveId;
+}
+
+function notUnlockedRefusal(path: string): RefusedError {
+  return new RefusedError(
+    `This system did not start through the pre-boot prompt of ${path}.`,
+    `Restart it and type the password. Or put the disk back as it was: trackzero system decrypt ${path}`,
+  );
+}
+
+async function give(drive: UnlockedDrive, wish: "encrypt" | "decrypt", options: RunOptions): Promise<void> {
+  await installService();
+  await saveBootKeys(drive.key);
+  await clearOutcome();
+  await writeOrder({ ...options, driveId: drive.descriptor.driveId, wish });
+}
+
+async function pauseService(): Promise<boolean> {
+  const wasRunning = await stopService();
+  const order = await readOrder();
+  if (order?.wish === "encrypt" || order?.wish === "decrypt") await writeOrder({ ...order, wish: "pause" });
+  return wasRunning;
+}
+
+/** Starts the service and follows it. Aborting the signal pauses it; if this process just ends, it goes on. */
+async function follow(path: string, wish: "encrypt" | "decrypt", options: LiveOptions): Promise<LiveResult> {
+  await startService();
+  if (options.background) return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
+  await using(openFileDevice(path, { direct: true }), (device) =>
+    watchService(async () => {
+      // While the loader is being removed, there is no status to be had.
+      const { scopeSize: total = 0, encryptedBytes = 0 } = (await statusOf(device).catch(() => undefined)) ?? {};
+      const [label, done] = wish === "encrypt" ? ["Encrypting", encryptedBytes] : ["Decrypting", total - encryptedBytes];
+      if (total > 0) options.onProgress?.({ label, done, total, unit: "bytes" });
+    }, options.signal),
+  );
+  if (options.signal?.aborted) await pauseService();
+  const { pausedBy = "asked", skippedSectors = [] } = (await readOutcome()) ?? {};
+  const status = await systemStatus(path);
+  const ended = status.state === (wish === "encrypt" ? "encrypted" : "plain");
+  return conversionResult(status, ended ? { skippedSectors } : { pausedBy, skippedSectors });
+}
+
+/** The password is asked for only if the keys from boot are gone, or are not those of the present password. */
+async function unlockWithBootKeys(
+  device: BlockDevice,
+  descriptor: Descriptor,
+  askCredentials: () => Promise<Credentials>,
+  observer: Observer,
+): Promise<UnlockedDrive> {
+  const keys = await readBootKeys();
+  const key = keys && (await keyOfPresentPassword(device, descriptor, keys));
+  return key ? reopenDrive(device, descriptor, key) : unlockDrive(device, descriptor, await askCredentials(), observer);
+}
+
+/** Goes on in the direction that the journal names, at the saved rate unless another is given. */
+export async function resumeLive(
+  path: string,
+  askCredentials: () => Promise<Credentials>,
+  options: LiveOptions = {},
+): Promise<LiveResult> {
+  checkLimits(options);
+  requireRoot(path);
+  refuseWithoutSystemd();
+  const status = await systemStatus(path);
+  if (status.state === "encrypted") return conversionResult(status, NOTHING_SKIPPED);
+  if (await isServiceActive()) throw secondConverterRefusal(path);
+  const wish = await changing(path, async (device) => {
+    const descriptor = await requireDescriptor(device);
+    if (!(await startedThroughLoader(descriptor))) throw notUnlockedRefusal(path);
+    return using(unlockWithBootKeys(device, descriptor, askCredentials, options), async (drive) => {
+      const direction = drive.journal.record.direction === "decrypt" ? "decrypt" : "encrypt";
+      const bytesPerSecond = options.bytesPerSecond ?? (await readOrder())?.bytesPerSecond;
+      await give(drive, direction, { ...options, bytesPerSecond });
+      return direction;
+    });
+  });
+  return follow(path, wish, options);
+}
+
+/** The pause lasts over restarts, until `resumeLive`. */
+export async function pauseLive(path: string): Promise<SystemStatus & { readonly wasRunning: boolean }> {
+  requireRoot(path);
+  const wasRunning = await pauseService();
+  return { ...(await systemStatus(path)), wasRunning };
+}
+
+/** Returns whether there is work for the service. Before the pretest has passed there is none. */
+async function beginDecryption(path: string, drive: UnlockedDrive, options: LiveOptions): Promise<boolean> {
+  const { device, descriptor, journal } = drive;
+  if (await startedThroughLoader(descriptor)) {
+    await give(drive, "decrypt", options);
+    return true;
+  }
+  if (boundaryOf(journal.record) > journal.record.scopeStart) {
+    throw new RefusedError(
+      `Part of ${path} is encrypted, but this system did not start through its pre-boot prompt.`,
+      "Restart it and type the password, then try again.",
+    );
+  }
+  options.onProgress?.({ label: "Removing the boot loader" });
+  await removeLoader(device, descriptor);
+  return false;
+}
+
+export async function decryptLive(path: string, credentials: Credentials, options: LiveOptions = {}): Promise<LiveResult> {
+  checkLimits(options);
+  const serviceHasWork = await interrupting(path, async (device) => {
+    const descriptor = await findDescriptor(device);
+    if (descriptor) {
+      return using(unlockDrive(device, descriptor, credentials, options), (drive) => beginDecryption(path, drive, options));
+    }
+    options.onWarning?.(`${path} is not encrypted, so there is nothing to decrypt.`);
+    await clearScrap(device);
+    return false;
+  });
+  if (serviceHasWork) return follow(path, "decrypt", options);
+  await integrateRunningSystem("remove", path, { onProgress: options.onProgress, onWarning: options.onWarning });
+  return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
+}
+
+export async function extendLive(path: string, credentials: Credentials, options: LiveOptions = {}): Promise<LiveResult> {
+  checkLimits(options);
+  const serviceHasWork = await interrupting(path, async (device) => {
+    const descriptor = await requireDescriptor(device);
+    if (!(await startedThroughLoader(descriptor))) throw notUnlockedRefusal(path);
+    return using(unlockDrive(device, descriptor, credentials, options), async (drive) => {
+      await extendScope(drive);
+      const { direction, zoneStart, scopeEnd } = drive.journal.record;
+      if (direction === "decrypt" || zoneStart === scopeEnd) return false;
+      await give(drive, "encrypt", options);
+      return true;
+    });
+  });
+  return serviceHasWork ? follow(path, "encrypt", options) : conversionResult(await systemStatus(path), NOTHING_SKIPPED);
+}
+
+export function changePasswordLive(
+  path: string,
+  credentials: Credentials,
+  next: Credentials,
+  observer: Observer = {},
+): Promise<void> {
+  return interrupting(path, async (device) => {
+    await changePassword(device, credentials, next, observer);
+    const descriptor = await requireDescriptor(device);
+    if (!hasBootKeys() || !(await startedThroughLoader(descriptor))) return;
+    // The converter keeps the header's length current, with the header key.
+    await using(unlockDrive(device, descriptor, next), (drive) => saveBootKeys(drive.key));
+  });
+}
+
+/** The integration goes first: a newer one understands the older loader's hand-off, and not the other way round. */
+export function refreshLoaderLive(path: string, observer: Observer = {}): Promise<void> {
+  return interrupting(path, async (device) => {
+    if ((await requireDescriptor(device)).linuxIntegration) await integrateRunningSystem("install", path, observer);
+    if (await readOrder()) await installService();
+    await refreshLoader(device);
+  });
+}
