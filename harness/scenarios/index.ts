@@ -1,5 +1,6 @@
 import type { Scenario } from "../scenario.js";
 import { bootScenarios } from "./boot.js";
+import { powerScenarios } from "./power.js";
 import { repairScenarios } from "./repair.js";
 import { resetScenarios } from "./reset.js";
 import { updateScenarios } from "./updates.js";
@@ -7,6 +8,7 @@ import { updateScenarios } from "./updates.js";
 /** What `trackzero verify` runs, in its order. */
 export const SCENARIOS: readonly Scenario[] = [
   ...bootScenarios,
+  ...powerScenarios,
   ...repairScenarios,
   ...resetScenarios,
   ...updateScenarios,

@@ -1,0 +1,59 @@
+import { closeSync, openSync } from "node:fs";
+import test from "ava";
+import { parseBootState } from "../../../dist/src/system/live/boot-state.js";
+import { directionOrdered, parseOrder } from "../../../dist/src/system/live/order.js";
+import { isRunningSystemDisk } from "../../../dist/src/system/live/route.js";
+import { unitCommand } from "../../../dist/src/system/live/service.js";
+import { ioctl, tryLock } from "../../../dist/src/system/live/syscalls.js";
+import { fileWith, scratch } from "../../support/cli.js";
+
+const ORDER = { version: 1, driveId: "drive", wish: "encrypt", bootId: "first" };
+const order = (changes) => parseOrder(JSON.stringify({ ...ORDER, ...changes }));
+
+test("an order to encrypt outlasts its boot, and one to decrypt does not", (t) => {
+  t.is(directionOrdered(order(), "drive", "second"), "encrypt");
+  t.is(directionOrdered(order({ wish: "decrypt" }), "drive", "first"), "decrypt");
+  t.is(directionOrdered(order({ wish: "decrypt" }), "drive", "second"), undefined);
+  t.is(directionOrdered(order({ wish: "pause" }), "drive", "first"), undefined);
+  t.is(directionOrdered(order(), "another drive", "first"), undefined);
+});
+
+test("a damaged order is no order", (t) => {
+  t.like(order({ bytesPerSecond: 5, stopAtPercent: 0 }), { bytesPerSecond: 5, stopAtPercent: 0 });
+  const faults = [{ version: 2 }, { wish: "x" }, { bytesPerSecond: 0 }, { bytesPerSecond: "1" }, { stopAtPercent: 101 }];
+  for (const fault of faults) t.is(order(fault), undefined);
+  for (const text of ["", "{", "null", "7"]) t.is(parseOrder(text), undefined);
+});
+
+test("the boot state is checked field by field", (t) => {
+  const state = `VERSION=1\nDISK=sda\nDISK_DEV=8:0\nLOWER_DEV=8:0\nDRIVE_ID=${"a".repeat(32)}\nDESCRIPTOR=00\n`;
+  t.deepEqual(parseBootState(state, "2 63 100\n").partitions, [{ number: 2, startSector: 63, sectorCount: 100 }]);
+  t.throws(() => parseBootState(state.replace("VERSION=1", "VERSION=2"), "1 63 1\n"), { message: /another version/ });
+  t.throws(() => parseBootState(state.replace("sda", "../x"), "1 63 1\n"), { message: /state is damaged/ });
+  t.throws(() => parseBootState(state, "1 -63 1\n"), { message: /partitions is damaged/ });
+});
+
+test("a path stays one word in a unit", (t) => {
+  t.is(unitCommand(['/a b/"100%"\n$x;', "/ü"]), "/a\\x20b/\\x22100%%\\x22\\x0a\\x24x\\x3b /ü");
+});
+
+test("the addon passes numbers and memory to the kernel, and errors back", (t) => {
+  const path = fileWith(scratch(t), "file", "twelve bytes");
+  const [first, second] = [openSync(path), openSync(path)];
+  const FIONREAD = 0x541b;
+  const answer = Buffer.alloc(16);
+  ioctl("count", first, FIONREAD, answer.subarray(8));
+  t.deepEqual([answer.readUInt32LE(0), answer.readUInt32LE(8)], [0, 12]);
+  t.deepEqual([tryLock(first), tryLock(second)], [true, false]);
+  closeSync(first);
+  t.true(tryLock(second));
+  closeSync(second);
+  t.throws(() => ioctl("count", -1, FIONREAD, answer), { code: "EBADF", message: "Cannot count: EBADF." });
+});
+
+test("no file is the running system's disk", async (t) => {
+  const folder = scratch(t);
+  for (const path of [fileWith(folder, "disk.img", ""), folder, `${folder}/absent`]) {
+    t.false(await isRunningSystemDisk(path));
+  }
+});
