@@ -45,7 +45,8 @@ async function hibernate(s: Stage, vm: Vm): Promise<void> {
   try {
     await vm.hibernate({ command: HIBERNATE });
   } catch (error) {
-    if (!(error instanceof VmError) || !vm.isRunning() || (await vm.tryShell(REFUSED_BY_US)).exitCode !== 0) throw error;
+    if (!(error instanceof VmError) || !vm.isRunning() || (await vm.tryShell(REFUSED_BY_US)).exitCode !== 0)
+      throw error;
     s.notChecked("The system rightly refuses to hibernate: its swap space is not wholly encrypted.");
   }
 }

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { UsageError } from "../errors.js";
 import { parseSize } from "../sizes.js";
 import type { CheckOptions } from "../system/check.js";
-import type { RunOptions } from "../system/claimed-disk.js";
+import type { LiveOptions } from "../system/live/operations.js";
 import { alreadyExists, pathExists } from "../volume/new-file.js";
 import type { CommonFlags } from "./output.js";
 import { integerIn, oneOf } from "./parsers.js";
@@ -16,6 +16,7 @@ export interface RunFlags extends CommonFlags, PasswordFlags {
   readonly rate?: number;
   readonly stopAt?: number;
   readonly skipBadSectors?: boolean;
+  readonly background?: boolean;
 }
 
 export type ScopeFlags = Pick<CheckOptions, "scope" | "partition" | "os">;
@@ -36,8 +37,12 @@ export function addRunOptions(command: Command): Command {
     .option("--skip-bad-sectors", "give up sectors that cannot be read or written, and list them");
 }
 
-export function runOptions({ rate, stopAt, skipBadSectors }: RunFlags): RunOptions {
-  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors };
+export function addBackgroundOption(command: Command): Command {
+  return command.option("--background", "on the running system's disk: return once its service has started");
+}
+
+export function runOptions({ rate, stopAt, skipBadSectors, background }: RunFlags): LiveOptions {
+  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors, background };
 }
 
 export function addScopeOptions(command: Command): Command {

@@ -3,7 +3,7 @@ import { listSectors } from "../convert/bad-sectors.js";
 import type { PauseCause } from "../convert/engine.js";
 import { formatSize } from "../sizes.js";
 import type { SystemCheck } from "../system/check.js";
-import type { ConversionResult } from "../system/claimed-disk.js";
+import type { LiveResult } from "../system/live/operations.js";
 import type { SystemStatus } from "../system/status.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "./output.js";
 
@@ -38,8 +38,14 @@ export function statusText(status: SystemStatus): string {
 }
 
 /** Prints how a conversion ended, and sets the exit code of a pause. */
-export function printConversion(flags: CommonFlags, disk: string, result: ConversionResult): void {
+export function printConversion(flags: CommonFlags, disk: string, result: LiveResult): void {
   if (result.skippedSectors.length > 0) say(`Skipped bad sectors: ${listSectors(result.skippedSectors)}`);
+  if (result.restartNeeded) {
+    const undo = `If the system does not come up that way, \`trackzero system decrypt ${disk}\` puts the disk back.`;
+    say(`Restart the machine and type the password at the prompt. It is then encrypted in the background.\n${undo}`);
+    printResult(flags, result, `${disk} is ready for its pretest.`);
+    return;
+  }
   if (!result.pausedBy) {
     printResult(flags, result, result.state === "plain" ? `${disk} is plain.` : `${disk} is ${result.state}.`);
     return;

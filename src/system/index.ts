@@ -9,6 +9,7 @@ export { type Enrolment, type EnrolOptions, enrolInEscrow } from "./escrow/enrol
 export { type EscrowFolder, type InitEscrowOptions, initEscrow } from "./escrow/init.js";
 export { type EnrolledMachine, type Fleet, listEscrow } from "./escrow/list.js";
 export { type Reset, type ResetOptions, resetFromEscrow } from "./escrow/reset.js";
+export type { LiveOptions, LiveResult } from "./live/operations.js";
 export { type OpenScope, openScope } from "./open-scope.js";
 export {
   changeSystemPassword,
@@ -30,6 +31,7 @@ export {
   type VerifyRescueOptions,
   verifyRescueDisk,
 } from "./rescue-disk.js";
+export { type RunSystemOptions, runSystem } from "./run/run.js";
 export type { EncryptOptions } from "./setup.js";
 export { type SystemState, type SystemStatus, systemStatus } from "./status.js";
 export type { LoaderHealth } from "./track.js";

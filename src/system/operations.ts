@@ -1,47 +1,67 @@
-// What can be done to a system drive, by its path.
+// What can be done to a system drive, by its path. The disk that this system runs from is handled live.
 import { readRescueIso } from "../../rescue/iso.js";
 import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { type CheckOptions, checkOffline, type SystemCheck } from "./check.js";
-import { type ConversionResult, type RunOptions, withClaimedDisk } from "./claimed-disk.js";
+import { type ConversionResult, withClaimedDisk } from "./claimed-disk.js";
 import { askToPause } from "./control.js";
 import { type DecryptOptions, decryptOffline } from "./decrypt.js";
 import { encryptOffline, type ResumeOptions, resumeOffline } from "./encrypt.js";
+import type { LiveOptions, LiveResult } from "./live/operations.js";
+import { isRunningSystemDisk } from "./live/route.js";
 import { changePassword, extendOffline, refreshLoader } from "./maintenance.js";
 import type { EncryptOptions } from "./setup.js";
 import { type SystemStatus, systemStatus } from "./status.js";
 
+const live = (): Promise<typeof import("./live/operations.js")> => import("./live/operations.js");
+const liveInstall = (): Promise<typeof import("./live/install.js")> => import("./live/install.js");
+
+function refuseBackground({ background }: LiveOptions): void {
+  if (background)
+    throw new UsageError("--background goes with the disk that this system runs from, which has a service.");
+}
+
 /** Read-only: what is on the disk, what encrypting it would do, and what stands in the way. */
 export async function checkSystem(path: string, options: CheckOptions = {}): Promise<SystemCheck> {
+  if (await isRunningSystemDisk(path)) return (await liveInstall()).checkLive(path, options);
   return checkOffline(path, options);
 }
 
-/** Checks the disk, writes its rescue disk, prepares its OS, installs the loader, tests it, and encrypts in place. */
+/**
+ * Checks the disk, writes its rescue disk, prepares its OS, installs the loader, tests it, and encrypts in place.
+ * On the disk that this system runs from, it returns with `restartNeeded`: a service encrypts after the restart.
+ */
 export async function encryptSystem(
   path: string,
   credentials: Credentials,
   options: EncryptOptions,
-): Promise<ConversionResult> {
+): Promise<LiveResult> {
+  if (await isRunningSystemDisk(path)) return (await liveInstall()).encryptLive(path, credentials, options);
   return encryptOffline(path, credentials, options);
 }
 
-/** Goes on with a conversion, in the direction that it had. */
+/** Goes on with a conversion, in the direction that it had. A running system seldom needs the credentials. */
 export async function resumeSystem(
   path: string,
-  credentials: Credentials,
-  options: ResumeOptions = {},
+  credentials: Credentials | (() => Promise<Credentials>),
+  options: ResumeOptions & LiveOptions = {},
 ): Promise<ConversionResult> {
-  return resumeOffline(path, credentials, options);
+  const ask = typeof credentials === "function" ? credentials : async (): Promise<Credentials> => credentials;
+  if (await isRunningSystemDisk(path)) return (await live()).resumeLive(path, ask, options);
+  refuseBackground(options);
+  return resumeOffline(path, await ask(), options);
 }
 
 /** From any state, back to the original disk. */
 export async function decryptSystem(
   path: string,
   credentials: Credentials,
-  options: DecryptOptions = {},
+  options: DecryptOptions & LiveOptions = {},
 ): Promise<ConversionResult> {
+  if (await isRunningSystemDisk(path)) return (await live()).decryptLive(path, credentials, options);
+  refuseBackground(options);
   return decryptOffline(path, credentials, options);
 }
 
@@ -49,13 +69,16 @@ export async function decryptSystem(
 export async function extendSystem(
   path: string,
   credentials: Credentials,
-  options: RunOptions = {},
+  options: LiveOptions = {},
 ): Promise<ConversionResult> {
+  if (await isRunningSystemDisk(path)) return (await live()).extendLive(path, credentials, options);
+  refuseBackground(options);
   return extendOffline(path, credentials, options);
 }
 
 /** Pauses this user's conversion of the disk, if there is one, and waits until it has stopped. */
 export async function pauseSystem(path: string): Promise<SystemStatus & { readonly wasRunning: boolean }> {
+  if (await isRunningSystemDisk(path)) return (await live()).pauseLive(path);
   const wasRunning = await askToPause(path);
   return { ...(await systemStatus(path)), wasRunning };
 }
@@ -65,17 +88,19 @@ async function changing(path: string, work: (device: BlockDevice) => Promise<voi
 }
 
 /** The master keys stay, so rescue disks made earlier still open the drive with their own passwords. */
-export function changeSystemPassword(
+export async function changeSystemPassword(
   path: string,
   credentials: Credentials,
   next: Credentials,
   observer: Observer = {},
 ): Promise<void> {
+  if (await isRunningSystemDisk(path)) return (await live()).changePasswordLive(path, credentials, next, observer);
   return changing(path, (device) => changePassword(device, credentials, next, observer));
 }
 
 /** Installs this version's loader. It needs no password. */
-export function refreshSystemLoader(path: string): Promise<void> {
+export async function refreshSystemLoader(path: string, observer: Observer = {}): Promise<void> {
+  if (await isRunningSystemDisk(path)) return (await live()).refreshLoaderLive(path, observer);
   return changing(path, refreshLoader);
 }
 

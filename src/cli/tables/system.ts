@@ -14,6 +14,7 @@ export const rows: readonly CommandRow[] = [
   row("system resume", "Go on with a paused or interrupted conversion", "debian.qcow2 --rate 50M"),
   row("system decrypt", "Decrypt a disk, from any state, and remove the loader", "debian.qcow2"),
   row("system passwd", "Change the pre-boot password", "debian.qcow2"),
+  row("system run", "Start a disk in QEMU, and convert it meanwhile", "debian.qcow2 --memory 2G"),
   row("system extend", "Widen the key scope of a disk that has grown, and encrypt the new part", "debian.qcow2"),
   row("system refresh-loader", "Install this version's boot loader", "debian.qcow2"),
   row("system repair loader", "Restore the boot loader", "debian.qcow2 --rescue-iso rescue.iso"),

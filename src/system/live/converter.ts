@@ -14,7 +14,7 @@ import { readNote, writeNote } from "../notes.js";
 import { forgetBootKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { descriptorOf, mappedDrive, type Workplace, wrapUp } from "./job.js";
-import { nameOf, refuseUnknownTables, ROUTE_NAME, route } from "./mappings.js";
+import { nameOf, ROUTE_NAME, refuseUnknownTables, route } from "./mappings.js";
 import { removeOrder, writeOrder } from "./order.js";
 
 /** Larger zones are hardly faster, and make the system wait longer. */

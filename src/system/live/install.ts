@@ -1,7 +1,6 @@
 // Checking the running system's disk, and setting it up for the restart that is its pretest.
 import { existsSync } from "node:fs";
 import { realpath } from "node:fs/promises";
-import { cipherRow } from "../../crypto/ciphers.js";
 import { using } from "../../disk/block-device.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { RefusedError, UsageError } from "../../errors.js";
@@ -14,6 +13,7 @@ import { wipeKey } from "../key-data.js";
 import { integrateRunningSystem } from "../linux/running.js";
 import { passwordText } from "../password-rules.js";
 import {
+  approveOs,
   checkRequest,
   checkRescuePath,
   draftSetup,
@@ -55,15 +55,12 @@ export async function checkLive(path: string, options: CheckOptions = {}): Promi
   return describePlan("raw", planLive(path, options));
 }
 
-function refuseMissingCiphers({ findings }: Plan, { cipher = "aes" }: EncryptOptions): void {
-  const missing = cipherRow(cipher).layers.find((layer) => !findings?.ciphers.includes(layer));
-  if (missing) throw new RefusedError(`A kernel of this system lacks the cipher ${missing}.`, "Choose another cipher.");
-}
-
 async function warnIfStoredOn(path: string, { rescueIso, onWarning }: EncryptOptions): Promise<void> {
   const disks = await disksUnderFile(await realpath(rescueIso));
   if (disks.length > 0 && !disks.includes((await diskNameOf(path)) ?? "")) return;
-  onWarning?.(`Copy ${rescueIso} to another machine or a USB stick before you restart: here it is out of reach when needed.`);
+  onWarning?.(
+    `Copy ${rescueIso} to another machine or a USB stick before you restart: here it is out of reach when needed.`,
+  );
 }
 
 /** A server seldom has QEMU. The disk's contents are read back either way. */
@@ -80,15 +77,19 @@ function rescueImage(path: string, setup: Setup, password: string, options: Encr
 }
 
 /** Sets the disk up and converts nothing: the service does that, once the system has started through the prompt. */
-export async function encryptLive(path: string, credentials: Credentials, request: EncryptOptions): Promise<LiveResult> {
+export async function encryptLive(
+  path: string,
+  credentials: Credentials,
+  request: EncryptOptions,
+): Promise<LiveResult> {
   // The restart cannot be skipped: only the initramfs can put mappings under the root file system.
   const options = { ...request, pretest: true };
-  await checkRequest(path, credentials, options);
+  await checkRequest(credentials, options);
   async function install(setup: Setup): Promise<void> {
     const image = await rescueImage(path, setup, passwordText(credentials), options);
     options.signal?.throwIfAborted();
     await saveRecovery(path, setup, image, options);
-    await integrateRunningSystem("install", path, { onProgress: options.onProgress, onWarning: options.onWarning });
+    await integrateRunningSystem("install", path, { onProgress: options.onProgress });
     await installService();
     await writeOrder({ ...options, driveId: setup.descriptor.driveId, wish: "encrypt" });
     options.onProgress?.({ label: "Installing the boot loader" });
@@ -99,7 +100,7 @@ export async function encryptLive(path: string, credentials: Credentials, reques
   return withRunningDiskLock(path, async () => {
     const plan = await planLive(path, options);
     throwFirst(plan.findings?.obstacles ?? []);
-    refuseMissingCiphers(plan, options);
+    if (plan.findings) approveOs(plan.findings, options.cipher ?? "aes", options);
     await checkRescuePath(path, options.rescueIso, options.overwrite);
     for (const warning of plan.warnings) options.onWarning?.(warning);
     const reading = (): Promise<FileDevice> => openFileDevice(path, { direct: true });

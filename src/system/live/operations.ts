@@ -88,7 +88,8 @@ async function follow(path: string, wish: "encrypt" | "decrypt", options: LiveOp
     watchService(async () => {
       // While the loader is being removed, there is no status to be had.
       const { scopeSize: total = 0, encryptedBytes = 0 } = (await statusOf(device).catch(() => undefined)) ?? {};
-      const [label, done] = wish === "encrypt" ? ["Encrypting", encryptedBytes] : ["Decrypting", total - encryptedBytes];
+      const [label, done] =
+        wish === "encrypt" ? ["Encrypting", encryptedBytes] : ["Decrypting", total - encryptedBytes];
       if (total > 0) options.onProgress?.({ label, done, total, unit: "bytes" });
     }, options.signal),
   );
@@ -161,12 +162,18 @@ async function beginDecryption(path: string, drive: UnlockedDrive, options: Live
   return false;
 }
 
-export async function decryptLive(path: string, credentials: Credentials, options: LiveOptions = {}): Promise<LiveResult> {
+export async function decryptLive(
+  path: string,
+  credentials: Credentials,
+  options: LiveOptions = {},
+): Promise<LiveResult> {
   checkLimits(options);
   const serviceHasWork = await interrupting(path, async (device) => {
     const descriptor = await findDescriptor(device);
     if (descriptor) {
-      return using(unlockDrive(device, descriptor, credentials, options), (drive) => beginDecryption(path, drive, options));
+      return using(unlockDrive(device, descriptor, credentials, options), (drive) =>
+        beginDecryption(path, drive, options),
+      );
     }
     options.onWarning?.(`${path} is not encrypted, so there is nothing to decrypt.`);
     await clearScrap(device);
@@ -177,7 +184,11 @@ export async function decryptLive(path: string, credentials: Credentials, option
   return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
 }
 
-export async function extendLive(path: string, credentials: Credentials, options: LiveOptions = {}): Promise<LiveResult> {
+export async function extendLive(
+  path: string,
+  credentials: Credentials,
+  options: LiveOptions = {},
+): Promise<LiveResult> {
   checkLimits(options);
   const serviceHasWork = await interrupting(path, async (device) => {
     const descriptor = await requireDescriptor(device);
@@ -190,7 +201,9 @@ export async function extendLive(path: string, credentials: Credentials, options
       return true;
     });
   });
-  return serviceHasWork ? follow(path, "encrypt", options) : conversionResult(await systemStatus(path), NOTHING_SKIPPED);
+  return serviceHasWork
+    ? follow(path, "encrypt", options)
+    : conversionResult(await systemStatus(path), NOTHING_SKIPPED);
 }
 
 export function changePasswordLive(

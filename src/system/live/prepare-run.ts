@@ -25,7 +25,8 @@ export async function prepareRun(observer: Observer): Promise<string | undefined
   const [order, boot] = [await readOrder(), await readBootState()];
   if (!order) return "No conversion has been asked for.";
   if (order.wish === "clean-up") return cleanUp(observer);
-  if (boot?.driveId !== order.driveId) return "This system did not start through the pre-boot prompt: nothing is converted.";
+  if (boot?.driveId !== order.driveId)
+    return "This system did not start through the pre-boot prompt: nothing is converted.";
   if (!hasBootKeys()) return "No conversion is under way.";
   const direction = directionOrdered(order, boot.driveId, await currentBootId());
   if (!direction) return `The conversion is paused. To go on: trackzero system resume /dev/${boot.diskName}`;

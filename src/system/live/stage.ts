@@ -1,5 +1,5 @@
 // Copies the converter to memory. While a zone is held, reading any file from the disk could wait for ever.
-import { chmodSync, copyFileSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { TrackzeroError } from "../../errors.js";
 import { packagePath } from "../../host/package.js";
@@ -8,7 +8,7 @@ import { JOB_FILE, RAM_FOLDER } from "./places.js";
 import { detachMount, mountRamfs } from "./syscalls.js";
 
 /** All of the package that the converter can reach, whether it loads it at once or later. */
-const PACKAGE_PARTS = ["package.json", "dist/src", "dist/kernels", "dist/boot", "dist/guest/live"];
+const PACKAGE_PARTS = ["package.json", "tools.json", "dist/src", "dist/kernels", "dist/guest/live"];
 const NOT_NEEDED = /\.d\.ts$|^(cli|mount)$/;
 const DYNAMIC_LINKER = /^ld-(linux|musl)/;
 
@@ -23,7 +23,8 @@ function copyTree(from: string, to: string): void {
 function copyPackage(): void {
   const target = join(RAM_FOLDER, "trackzero");
   mkdirSync(target);
-  for (const part of PACKAGE_PARTS) {
+  const loaders = existsSync(packagePath("dist/boot")) ? "dist/boot" : "bootloader";
+  for (const part of [...PACKAGE_PARTS, loaders]) {
     (part.endsWith(".json") ? copyFileSync : copyTree)(packagePath(part), join(target, part));
   }
   chmodSync(join(target, "dist/guest/live/io-flusher"), 0o700);

@@ -2,7 +2,7 @@
 import { constants } from "node:os";
 import { getSystemErrorName } from "node:util";
 import { RefusedError, TrackzeroError } from "../../errors.js";
-import { packagePath } from "../../host/package.js";
+import { addonPath } from "./programs.js";
 
 type Argument = number | Uint8Array;
 type Syscall = (number: number, ...args: Argument[]) => number;
@@ -24,7 +24,7 @@ function loadAddon(): Syscall {
     );
   }
   const module = { exports: {} };
-  process.dlopen(module, packagePath("dist/guest/live/syscall.node"));
+  process.dlopen(module, addonPath());
   return module.exports as Syscall;
 }
 

@@ -43,6 +43,8 @@ export function plaintextRows(
 /** The kernel adds options to a row when it reports it. */
 export function sameRows(reported: readonly Row[], wanted: readonly Row[]): boolean {
   const same = (row: Row, other?: Row): boolean =>
-    row.sectors === other?.sectors && row.type === other.type && `${row.parameters} `.startsWith(`${other.parameters} `);
+    row.sectors === other?.sectors &&
+    row.type === other.type &&
+    `${row.parameters} `.startsWith(`${other.parameters} `);
   return reported.length === wanted.length && reported.every((row, index) => same(row, wanted[index]));
 }

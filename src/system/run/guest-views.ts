@@ -1,7 +1,6 @@
 // The two disks that a guest can be shown while the real one changes: all encrypted, or never encrypted.
-import type { Fence } from "../../convert/engine.js";
 import { cleanAt } from "../../convert/journal.js";
-import { steadyView } from "../../convert/view.js";
+import { type SteadyView, steadyView } from "../../convert/view.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, using, writeSectors } from "../../disk/block-device.js";
 import { overlayDevice } from "../../disk/overlay.js";
 import { TrackzeroError } from "../../errors.js";
@@ -11,9 +10,7 @@ import { BOOT_CODE_BYTES, KEY_DATA_SECTOR, NOTE_SECTOR } from "../layout.js";
 import { originalTrackOf } from "../rescue-disk.js";
 import { type StandIn, withStandIns } from "./stand-ins.js";
 
-export interface GuestView {
-  readonly device: BlockDevice;
-  readonly fence: Fence;
+export interface GuestView extends SteadyView {
   /** Call it once the drive is wholly encrypted and the converter has let go of it. */
   onEncrypted(): void;
 }
@@ -55,7 +52,7 @@ async function finishedStructures(drive: UnlockedDrive): Promise<Map<number, Sta
  * sectors that are really plaintext, and would wake believing in a boundary that is not the drive's.
  */
 export async function encryptedView(drive: UnlockedDrive): Promise<GuestView> {
-  const { device, fence } = steadyView(drive.device, drive.cipher, drive.journal.record, "ciphertext");
+  const { device, ...view } = steadyView(drive.device, drive.cipher, drive.journal.record, "ciphertext");
   const standIns = await finishedStructures(drive);
   const busy = (what: string): Error => refusedWrite(`The guest cannot ${what} until its drive is wholly encrypted.`);
 
@@ -74,13 +71,13 @@ export async function encryptedView(drive: UnlockedDrive): Promise<GuestView> {
     },
   };
   const refusal = (): Error => busy("hibernate, convert the drive or change its key data");
-  return { device: withStandIns(watched, standIns, refusal), fence, onEncrypted: () => standIns.clear() };
+  return { device: withStandIns(watched, standIns, refusal), ...view, onEncrypted: () => standIns.clear() };
 }
 
 /** The drive as it would be without trackzero. What the guest writes to its first track goes to the saved one. */
 export async function plaintextView(drive: UnlockedDrive): Promise<GuestView> {
   const { device: disk, descriptor } = drive;
-  const { device, fence } = steadyView(disk, drive.cipher, drive.journal.record, "plaintext");
+  const { device, ...view } = steadyView(disk, drive.cipher, drive.journal.record, "plaintext");
   const standIns = new Map<number, StandIn>();
   const ours = [NOTE_SECTOR, KEY_DATA_SECTOR, ...sectorsFrom(descriptor.serviceStartSector, descriptor.serviceSectors)];
   for (const sector of ours) standIns.set(sector, { shown: Buffer.alloc(SECTOR_BYTES) });
@@ -103,5 +100,5 @@ export async function plaintextView(drive: UnlockedDrive): Promise<GuestView> {
   }
   const refusal = (sector: number): Error =>
     refusedWrite(`The guest cannot write to sector ${sector}, where the drive keeps its key data and journal.`);
-  return { device: withStandIns(device, standIns, refusal), fence, onEncrypted: () => {} };
+  return { device: withStandIns(device, standIns, refusal), ...view, onEncrypted: () => {} };
 }

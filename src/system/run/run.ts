@@ -1,7 +1,7 @@
 // `system run`: a system drive in QEMU, converted behind the guest's back.
-import { checkLimits, type ConversionOutcome, type Fence } from "../../convert/engine.js";
+import { type ConversionOutcome, checkLimits, type Fence } from "../../convert/engine.js";
 import { recover } from "../../convert/recover.js";
-import { type BlockDevice, SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { SECTOR_BYTES, using } from "../../disk/block-device.js";
 import { RefusedError } from "../../errors.js";
 import { MIB } from "../../sizes.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -9,7 +9,7 @@ import { type ConversionResult, conversionResult, type RunOptions, withClaimedDi
 import { listenForPause } from "../control.js";
 import { convertDrive } from "../conversion.js";
 import { decryptClaimed } from "../decrypt.js";
-import { findDescriptor, type UnlockedDrive, unlockDrive } from "../drive.js";
+import { findDescriptor, reopenDrive, type UnlockedDrive, unlockDrive } from "../drive.js";
 import { refuseIfHibernated, refuseIfTableDisagrees } from "../guards.js";
 import { readNote } from "../notes.js";
 import { type SystemState, stateOf, statusOf } from "../status.js";
@@ -39,21 +39,6 @@ function directionFor(state: SystemState, { decrypt }: RunSystemOptions): Direct
   return state === "encrypting" ? "encrypt" : undefined;
 }
 
-/** Linux reports a failed write-back once. The converter retries its own writes, but the guest's are lost. */
-function sharedWithGuest(device: BlockDevice): { readonly device: BlockDevice; flushForGuest(): Promise<void> } {
-  let failure: { readonly error: unknown } | undefined;
-  const flush = (): Promise<void> =>
-    device.flush().catch((error: unknown) => {
-      failure ??= { error };
-      throw error;
-    });
-  async function flushForGuest(): Promise<void> {
-    await flush();
-    if (failure) throw failure.error;
-  }
-  return { device: { ...device, flush }, flushForGuest };
-}
-
 function conversionBehind(
   path: string,
   drive: UnlockedDrive,
@@ -65,7 +50,7 @@ function conversionBehind(
   const fence: Fence = {
     async hold(zone) {
       // What the guest has written goes out now, and not while it waits for the zone.
-      await drive.device.flush();
+      await view.disk.flush();
       await view.fence.hold(zone);
       held = true;
     },
@@ -78,7 +63,9 @@ function conversionBehind(
     blocksGuest: () => held,
     run: (pause) =>
       using(listenForPause(path, pause), async ({ signal }) => {
-        const outcome = await convertDrive(drive, { ...options, signal, direction, fence, zoneSectors: ZONE_SECTORS });
+        const outcome = await using(reopenDrive(view.disk, drive.descriptor, drive.key), (shared) =>
+          convertDrive(shared, { ...options, signal, direction, fence, zoneSectors: ZONE_SECTORS }),
+        );
         if (direction === "encrypt" && !outcome.pausedBy) view.onEncrypted();
         const how = outcome.pausedBy ? "is paused" : "has reached its end";
         if (!pause.aborted) options.onProgress?.({ label: `The conversion ${how}; the guest goes on` });
@@ -103,7 +90,6 @@ async function isFreeToConvert(drive: UnlockedDrive, direction: Direction, optio
 async function runUnlocked(
   path: string,
   drive: UnlockedDrive,
-  flush: () => Promise<void>,
   options: RunSystemOptions,
 ): Promise<ConversionOutcome | undefined> {
   if (options.unlockOnHost && (await readNote(drive.device, drive.descriptor, "hibernated"))) {
@@ -118,7 +104,7 @@ async function runUnlocked(
 
   await recover(drive, options.skipBadSectors);
   const view = await (options.unlockOnHost ? plaintextView : encryptedView)(drive);
-  return runSession({ ...view.device, flush }, options, direction && conversionBehind(path, drive, view, direction, options));
+  return runSession(view.device, options, direction && conversionBehind(path, drive, view, direction, options));
 }
 
 /**
@@ -146,13 +132,11 @@ export async function runSystem(
 
     const needsKey = descriptor && (options.unlockOnHost || directionFor(before.state, options));
     const secret = needsKey && (typeof credentials === "function" ? await credentials() : credentials);
-    const outcome = await disk.write((opened) => {
-      if (!secret) return runSession(opened, options);
-      const { device, flushForGuest } = sharedWithGuest(opened);
-      return using(unlockDrive(device, descriptor, secret, options), (drive) =>
-        runUnlocked(path, drive, flushForGuest, options),
-      );
-    });
+    const outcome = await disk.write((device) =>
+      secret
+        ? using(unlockDrive(device, descriptor, secret, options), (drive) => runUnlocked(path, drive, options))
+        : runSession(device, options),
+    );
     const skippedSectors = outcome?.skippedSectors ?? [];
 
     // The loader can go only now that the guest, which started through it, is off.
@@ -164,6 +148,9 @@ export async function runSystem(
     }
     const after = await disk.read(statusOf);
     const finished = after.state === "plain" || (after.state === "encrypted" && !options.decrypt);
-    return conversionResult(after, finished ? { skippedSectors } : { pausedBy: outcome?.pausedBy ?? "asked", skippedSectors });
+    return conversionResult(
+      after,
+      finished ? { skippedSectors } : { pausedBy: outcome?.pausedBy ?? "asked", skippedSectors },
+    );
   });
 }

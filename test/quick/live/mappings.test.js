@@ -25,13 +25,17 @@ function model(disk, requestsBeforeKill = Infinity) {
 
   function follow(mapping, sector) {
     if (mapping.suspended) return "waits";
-    let rest = sector;
-    const row = mapping.rows.find(({ sectors }) => rest < sectors || void (rest -= sectors));
+    let [index, rest] = [0, sector];
+    while (rest >= mapping.rows[index].sectors) rest -= mapping.rows[index++].sectors;
+    const row = mapping.rows[index];
     const words = row.parameters.split(" ");
     const [lower, at] = [words.at(-2), Number(words.at(-1)) + rest];
     if (row.type === "crypt") return `decrypts ${at} as ${Number(words[2]) + rest}`;
     if (lower === DISK) return `passes ${at}`;
-    return follow([...devices.values()].find(({ device }) => device === lower), at);
+    return follow(
+      [...devices.values()].find(({ device }) => device === lower),
+      at,
+    );
   }
 
   function check({ mayWait }) {

@@ -20,7 +20,13 @@ test("an order to encrypt outlasts its boot, and one to decrypt does not", (t) =
 
 test("a damaged order is no order", (t) => {
   t.like(order({ bytesPerSecond: 5, stopAtPercent: 0 }), { bytesPerSecond: 5, stopAtPercent: 0 });
-  const faults = [{ version: 2 }, { wish: "x" }, { bytesPerSecond: 0 }, { bytesPerSecond: "1" }, { stopAtPercent: 101 }];
+  const faults = [
+    { version: 2 },
+    { wish: "x" },
+    { bytesPerSecond: 0 },
+    { bytesPerSecond: "1" },
+    { stopAtPercent: 101 },
+  ];
   for (const fault of faults) t.is(order(fault), undefined);
   for (const text of ["", "{", "null", "7"]) t.is(parseOrder(text), undefined);
 });

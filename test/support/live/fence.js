@@ -5,8 +5,8 @@ import { withVm } from "../../../dist/harness/index.js";
 import { unlock } from "../../../dist/harness/prompt.js";
 import { IN_MEMORY_COMMAND } from "../../../dist/src/system/live/stage.js";
 import { systemStatus } from "../../../dist/src/system/status.js";
-import { smallGuest } from "../../../dist/vm-images/small.js";
 import { copyImage } from "../../../dist/vm-images/disk-image.js";
+import { smallGuest } from "../../../dist/vm-images/small.js";
 import { scratch, trackzeroJson } from "../cli.js";
 
 const PASSWORD = "a live password, 20+";
@@ -26,7 +26,16 @@ export async function convertUnderScribbler(t, { layout, flags = [] }) {
   const path = join(folder, "disk.img");
   await copyImage(await smallGuest({ layout, node: true }), path);
   const setUp = ["--os", "none", "--no-pretest", "--no-iso-check", "--pim", "1", "--stop-at", "0", "--yes", ...flags];
-  const args = ["system", "encrypt", path, "--rescue-iso", join(folder, "rescue.iso"), "--password-file", "-", ...setUp];
+  const args = [
+    "system",
+    "encrypt",
+    path,
+    "--rescue-iso",
+    join(folder, "rescue.iso"),
+    "--password-file",
+    "-",
+    ...setUp,
+  ];
   const { driveId } = await trackzeroJson(t, args, 5, { input: PASSWORD });
 
   await withVm({ disks: [{ path, ignoreFlushes: true }], serialPorts: 2 }, async (vm) => {
@@ -56,7 +65,9 @@ export async function convertUnderScribbler(t, { layout, flags = [] }) {
     await unlock(vm, PASSWORD);
     await vm.writeFile("/root/scribbler.mjs", readFileSync(join(import.meta.dirname, "scribbler.js")));
     const sum = await vm.shell(TREE_SUM);
-    await vm.shell("swapoff /dev/mapper/trackzero2; node /root/scribbler.mjs /dev/mapper/trackzero2 >/dev/ttyS1 2>&1 &");
+    await vm.shell(
+      "swapoff /dev/mapper/trackzero2; node /root/scribbler.mjs /dev/mapper/trackzero2 >/dev/ttyS1 2>&1 &",
+    );
     await vm.serialPorts[1].waitFor("scribbling");
 
     t.like(await convert("encrypt", { stopAtPercent: 25 }), { exitCode: 0, output: "Encrypting /dev/sda.\nPaused." });

@@ -93,6 +93,9 @@ export async function extract(image, offset, folders, target) {
 
 /** The names of the workload's files in `folder` that match their contents. */
 export function soundFiles(folder) {
-  const sumOf = (name) => createHash("sha256").update(readFileSync(join(folder, name))).digest("hex");
+  const sumOf = (name) =>
+    createHash("sha256")
+      .update(readFileSync(join(folder, name)))
+      .digest("hex");
   return readdirSync(folder).filter((name) => sumOf(name) === name);
 }

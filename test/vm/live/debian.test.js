@@ -55,7 +55,10 @@ test.serial("stock Debian encrypts itself under load and through three power cut
   };
 
   await guest.switchOn();
-  await guest.vm.writeFile("/root/workload.mjs", readFileSync(join(import.meta.dirname, "../../support/live/workload.js")));
+  await guest.vm.writeFile(
+    "/root/workload.mjs",
+    readFileSync(join(import.meta.dirname, "../../support/live/workload.js")),
+  );
   const flags = "--rescue-iso /root/rescue.iso --pim 1 --rate 64K";
   const installed = await guest.trackzero(`system encrypt /dev/sda ${flags}`, { password: PASSWORD });
   t.like(installed, { state: "pretest", encryptedBytes: 0, restartNeeded: true });
@@ -106,7 +109,10 @@ test.serial("stock Debian encrypts itself under load and through three power cut
   t.like(await trackzero(exporting, { input: PASSWORD }), { exitCode: 0 });
   t.is(await fsckComplaints(exported, ROOT_OFFSET - scopeOffset), "");
 
-  t.like(await guest.trackzero("system decrypt /dev/sda", { password: PASSWORD }), { state: "plain", loader: "absent" });
+  t.like(await guest.trackzero("system decrypt /dev/sda", { password: PASSWORD }), {
+    state: "plain",
+    loader: "absent",
+  });
   guest.note("decrypted");
   t.regex(await guest.shell("pgrep -c -f workload.mjs"), /^[1-9]/);
   await guest.vm.reboot();

@@ -4,6 +4,7 @@ import { decryptSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
 import { readCredentials } from "../../secrets.js";
 import {
+  addBackgroundOption,
   addForeignOptions,
   addRunOptions,
   confirmAtTerminal,
@@ -13,7 +14,7 @@ import {
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addForeignOptions(addRunOptions(command)).action(
+  addForeignOptions(addBackgroundOption(addRunOptions(command))).action(
     async (disk: string, flags: RunFlags & Pick<DecryptOptions, "journal" | "rescueIso">) => {
       const credentials = await readCredentials(flags);
       await confirmAtTerminal(flags, `Decrypt ${disk}, so that anyone who has it can read it?`);

@@ -3,14 +3,19 @@ import type { ResumeOptions } from "../../../system/encrypt.js";
 import { resumeSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
 import { readCredentials } from "../../secrets.js";
-import { addForeignOptions, addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
+import {
+  addBackgroundOption,
+  addForeignOptions,
+  addRunOptions,
+  type RunFlags,
+  runOptions,
+} from "../../system-options.js";
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addForeignOptions(addRunOptions(command))
+  addForeignOptions(addBackgroundOption(addRunOptions(command)))
     .option("--no-pretest", "skip a pretest that has not passed yet")
     .action(async (disk: string, flags: RunFlags & Pick<ResumeOptions, "journal" | "rescueIso" | "pretest">) => {
-      const credentials = await readCredentials(flags);
       const options = {
         ...runOptions(flags),
         journal: flags.journal,
@@ -20,7 +25,7 @@ export function define(command: Command): void {
       printConversion(
         flags,
         disk,
-        await observed((observer) => resumeSystem(disk, credentials, { ...options, ...observer })),
+        await observed((observer) => resumeSystem(disk, () => readCredentials(flags), { ...options, ...observer })),
       );
     });
 }

@@ -1,0 +1,111 @@
+import { PassThrough } from "node:stream";
+import type { Command } from "commander";
+import { BUS_NAMES, type Bus } from "../../../../harness/driver/options.js";
+import { UsageError } from "../../../errors.js";
+import type { Observer } from "../../../progress.js";
+import { MIB, parseSize } from "../../../sizes.js";
+import type { ConversionResult } from "../../../system/claimed-disk.js";
+import { windowKind } from "../../../system/run/machine.js";
+import { type RunSystemOptions, runSystem } from "../../../system/run/run.js";
+import { observed } from "../../observer.js";
+import { say } from "../../output.js";
+import { integerIn, oneOf } from "../../parsers.js";
+import { hasTerminal } from "../../prompts.js";
+import { readCredentials } from "../../secrets.js";
+import { addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
+import { printConversion } from "../../system-output.js";
+
+const DISPLAYS = ["window", "console", "none"] as const;
+const CONTROL_RIGHT_BRACKET = 0x1d;
+
+interface Flags extends RunFlags {
+  readonly unlockOnHost?: boolean;
+  readonly decrypt?: boolean;
+  readonly memory?: number;
+  readonly cpus?: number;
+  readonly bus?: Bus;
+  readonly display?: (typeof DISPLAYS)[number];
+  readonly vncSocket?: string;
+  readonly serialSocket?: string;
+  readonly qmpSocket?: string;
+  readonly network?: boolean;
+  readonly shutdownTimeout?: number;
+}
+
+function parseMemoryMib(text: string): number {
+  const mib = Math.floor(parseSize(text) / MIB);
+  if (mib < 1) throw new UsageError(`--memory takes a size with a unit, such as 2G; "${text}" is less than 1M.`);
+  return mib;
+}
+
+async function defaultDisplay(flags: Flags): Promise<Flags["display"]> {
+  if (flags.vncSocket !== undefined || flags.serialSocket !== undefined) return "none";
+  if (await windowKind()) return "window";
+  return hasTerminal() ? "console" : "none";
+}
+
+/** Every key goes to the guest, Ctrl-C too. The terminal is taken only once the host has its password. */
+function guestConsole(flags: Flags, observer: Required<Observer>): RunSystemOptions & { close(): void } {
+  const input = new PassThrough();
+  let taken = false;
+  function forward(keys: Buffer): void {
+    if (process.stdin.isTTY && keys.includes(CONTROL_RIGHT_BRACKET)) process.kill(process.pid, "SIGINT");
+    else input.write(keys);
+  }
+  input.once("resume", () => {
+    taken = true;
+    if (process.stdin.isTTY) {
+      say("This terminal is the guest's console. Ctrl-] shuts the guest down.");
+      process.stdin.setRawMode(true);
+    }
+    process.stdin.on("data", forward).resume();
+  });
+  return {
+    console: { input, output: flags.json ? process.stderr : process.stdout },
+    // A bar would draw over the guest's screen.
+    onProgress: (progress) => progress.total === undefined && observer.onProgress(progress),
+    close() {
+      if (!taken) return;
+      process.stdin.off("data", forward).pause();
+      if (process.stdin.isTTY) process.stdin.setRawMode(false);
+    },
+  };
+}
+
+async function run(disk: string, qemuArguments: string[], flags: Flags): Promise<ConversionResult> {
+  const { unlockOnHost, decrypt, cpus, bus, vncSocket, serialSocket, qmpSocket, network } = flags;
+  const display = flags.display ?? (await defaultDisplay(flags));
+  const options: RunSystemOptions = {
+    ...runOptions(flags),
+    ...{ unlockOnHost, decrypt, cpus, bus, vncSocket, serialSocket, qmpSocket, network, qemuArguments },
+    ...{ memoryMib: flags.memory, window: display === "window", shutdownSeconds: flags.shutdownTimeout },
+  };
+  return observed((observer) => {
+    const terminal = display === "console" ? guestConsole(flags, observer) : undefined;
+    const running = runSystem(disk, () => readCredentials(flags), { ...options, ...observer, ...terminal });
+    return running.finally(terminal?.close);
+  });
+}
+
+export function define(command: Command): void {
+  addRunOptions(command)
+    .argument("[qemu-arguments...]", "more arguments for QEMU, after --")
+    .option("--unlock-on-host", "show the guest the disk as it was before it was encrypted, with no prompt")
+    .option("--decrypt", "decrypt the disk meanwhile")
+    .option("--memory <size>", "the guest's RAM; the default is 1G", parseMemoryMib)
+    .option("--cpus <number>", "the default is 1", integerIn("--cpus", 1, 255))
+    .option("--bus <bus>", `${BUS_NAMES.join(", ")}; the default is ahci`, oneOf("--bus", BUS_NAMES))
+    .option("--display <kind>", "window, console (this terminal) or none", oneOf("--display", DISPLAYS))
+    .option("--vnc-socket <path>", "serve the screen by VNC on this Unix socket")
+    .option("--serial-socket <path>", "serve the first serial port on this Unix socket")
+    .option("--qmp-socket <path>", "serve QEMU's monitor on this Unix socket")
+    .option("--network", "give the guest a network card, behind NAT")
+    .option(
+      "--shutdown-timeout <seconds>",
+      "how long the guest may take to shut down after Ctrl-C; the default is 60",
+      integerIn("--shutdown-timeout", 0, 86_400),
+    )
+    .action(async (disk: string, qemuArguments: string[], flags: Flags) => {
+      printConversion(flags, disk, await run(disk, qemuArguments, flags));
+    });
+}
