@@ -3,6 +3,7 @@ export * from "./crypto/index.js";
 export type { BlockDevice } from "./disk/block-device.js";
 export { type ErrorKind, RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "./errors.js";
 export { type Diagnosis, diagnose } from "./host/doctor.js";
+export * from "./mount/index.js";
 export type { Observer, Progress } from "./progress.js";
 export * from "./system/index.js";
 export * from "./volume/index.js";

@@ -1,5 +1,6 @@
 import { fingerprintSectors } from "../crypto/fingerprint.js";
 import type { SectorCipher } from "../crypto/sector-cipher.js";
+import type { XtsPool } from "../crypto/xts-pool.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
@@ -12,6 +13,8 @@ export interface Convertible {
   readonly device: BlockDevice;
   readonly cipher: SectorCipher;
   readonly journal: Journal;
+  /** The same cipher on other threads, for whole zones. */
+  readonly pool?: XtsPool | undefined;
 }
 
 const SKIPPED = Buffer.from(SKIPPED_FINGERPRINT).readBigUInt64LE();

@@ -23,7 +23,7 @@ export interface PreparedZone extends Zone {
 const PIECE_SECTORS = 512;
 
 export async function prepareZone(
-  { device, cipher }: Convertible,
+  { device, cipher, pool }: Convertible,
   zone: Zone,
   direction: "encrypt" | "decrypt",
   memory: Buffer,
@@ -34,11 +34,12 @@ export async function prepareZone(
   if (unreadable.length > 0 && !skipBadSectors) throw new BadSectorsError(unreadable, "cannot be read");
 
   const fingerprints = Buffer.alloc(zone.sectorCount * FINGERPRINT_BYTES);
-  for (let at = 0; at < zone.sectorCount; at += PIECE_SECTORS) {
-    const piece = data.subarray(at * SECTOR_BYTES, (at + PIECE_SECTORS) * SECTOR_BYTES);
-    if (direction === "encrypt") cipher.encrypt(piece, zone.startSector + at);
+  const [worker, pieceSectors] = pool ? [pool, zone.sectorCount] : [cipher, PIECE_SECTORS];
+  for (let at = 0; at < zone.sectorCount; at += pieceSectors) {
+    const piece = data.subarray(at * SECTOR_BYTES, (at + pieceSectors) * SECTOR_BYTES);
+    if (direction === "encrypt") await worker.encrypt(piece, zone.startSector + at);
     fingerprintSectors(piece, fingerprints.subarray(at * FINGERPRINT_BYTES));
-    if (direction === "decrypt") cipher.decrypt(piece, zone.startSector + at);
+    if (direction === "decrypt") await worker.decrypt(piece, zone.startSector + at);
     await letOthersRun();
   }
   for (const sector of unreadable)

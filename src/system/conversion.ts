@@ -25,7 +25,14 @@ export async function convertDrive(drive: UnlockedDrive, options: ConversionOpti
     await writeLoader(drive.device, drive.descriptor);
   }
 
-  const outcome = await convert(drive, options).catch(async (error: unknown) => {
+  // One core's AES keeps up with a disk. Under a fence, other cores are the OS's, and threads must not page.
+  const { cipher } = drive.descriptor;
+  const usesThreads = cipher !== "aes" && !options.fence;
+  const pool = usesThreads
+    ? (await import("../crypto/xts-pool.js")).createXtsPool(cipher, drive.key.keyMaterial)
+    : undefined;
+  const converting = convert({ ...drive, pool }, options).finally(pool?.close);
+  const outcome = await converting.catch(async (error: unknown) => {
     // The journal is right either way, and the conversion's error is the one to report.
     await tidyUp().catch(() => {});
     throw error;

@@ -48,6 +48,8 @@ export interface Descriptor extends Geometry {
   readonly linuxIntegration: boolean;
   /** The key scope is one partition, and not the whole drive. */
   readonly partitionScope?: boolean;
+  /** 64 hexadecimal digits, by which a rescue disk can recognise a drive that has lost its journal. */
+  readonly witnesses?: string;
 }
 
 const WORD_FIELDS = [
@@ -61,12 +63,14 @@ const WORD_FIELDS = [
 ] as const;
 const LIST_FIELDS = ["loaderSectors", "headSectors", "fingerprintSectors"] as const;
 const MAX_SERVICE_SECTORS = 2048;
+const WITNESSES_BYTES = 32;
 
 export function encodeDescriptor(descriptor: Descriptor): Buffer {
   const bytes = Buffer.alloc(DESCRIPTOR_BYTES);
   bytes.write(DESCRIPTOR_MAGIC, DESCRIPTOR.magic, "latin1");
   bytes.writeUInt16LE(DESCRIPTOR_VERSION, DESCRIPTOR.version);
   bytes.write(descriptor.driveId, DESCRIPTOR.driveId, 16, "hex");
+  bytes.write(descriptor.witnesses ?? "", DESCRIPTOR.witnesses, WITNESSES_BYTES, "hex");
   bytes[DESCRIPTOR.layout] = LAYOUT[descriptor.layout];
   bytes[DESCRIPTOR.flags] =
     (descriptor.serial ? DESCRIPTOR_FLAG.serial : 0) |
@@ -122,6 +126,7 @@ export function decodeDescriptor(bytes: Buffer): Descriptor | undefined {
   const prf = nameOf(PRF_ID, bytes[DESCRIPTOR.prf]);
   if (!layout || !format || !cipher || !prf || word("iterations") === 0) return undefined;
   const flags = bytes.readUInt8(DESCRIPTOR.flags);
+  const witnesses = bytes.toString("hex", DESCRIPTOR.witnesses, DESCRIPTOR.witnesses + WITNESSES_BYTES);
   const descriptor: Descriptor = {
     ...(Object.fromEntries(WORD_FIELDS.map((field) => [field, word(field)])) as Pick<
       Descriptor,
@@ -135,6 +140,7 @@ export function decodeDescriptor(bytes: Buffer): Descriptor | undefined {
     serial: (flags & DESCRIPTOR_FLAG.serial) !== 0,
     linuxIntegration: (flags & DESCRIPTOR_FLAG.linuxIntegration) !== 0,
     ...(flags & DESCRIPTOR_FLAG.partitionScope ? { partitionScope: true } : {}),
+    ...(/[^0]/.test(witnesses) ? { witnesses } : {}),
     savedTrackSectors: bytes.readUInt8(DESCRIPTOR.savedTrackSectors),
     loaderSectors: [0, 1, 2].map((index) => word("loaderSectors", index)).filter((sector) => sector !== 0),
     headSectors: [word("headSectors"), word("headSectors", 1)],

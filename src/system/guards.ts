@@ -71,7 +71,9 @@ export async function refuseIfTableDisagrees(
     if (contents) {
       throw refusal(
         `${name} should be ciphertext, but holds unencrypted data (${contents})`,
-        "It was formatted or reinstalled without the key. Converting would garble it: copy its files off instead.",
+        "It was formatted or reinstalled without the key, and converting would garble it. If nothing encrypted is left " +
+          `worth keeping, forget the old key: dd if=/dev/zero of=RAW_DISK bs=512 seek=${descriptor.serviceStartSector} ` +
+          `count=${descriptor.serviceSectors} conv=notrunc`,
       );
     }
   }

@@ -16,6 +16,7 @@ import { SYSTEM_FORMATS } from "./formats.js";
 import { ITERATIONS_PER_PIM, KEY_DATA_SECTOR } from "./layout.js";
 import { readNote, writeNote } from "./notes.js";
 import { rejectKeyfiles } from "./password-rules.js";
+import { looksRandom } from "./signatures.js";
 
 /** A drive's master keys, and what seals them under one password. */
 export interface DriveKey {
@@ -146,7 +147,7 @@ export async function* openKeyData(
 }
 
 /**
- * Replaces both copies, one after the other. A copy that `current` opens goes last, so that at every moment the
+ * Replaces both copies, one after the other. A destroyed one goes first and one that `current` opens goes last, so that at every moment the
  * drive opens with the current password or the new one.
  */
 export async function writeKeyData(
@@ -162,7 +163,8 @@ export async function writeKeyData(
     return header !== undefined && pim === current?.pim && keyData.subarray(0, SALT_BYTES).equals(current.salt);
   }
   const places = placesOf(descriptor).map((place, index) => ({ ...place, copy: copies[index] as SealedKeyData }));
-  for (const { sector, note, copy } of opensNow(copies[0] as SealedKeyData) ? places.toReversed() : places) {
+  const worth = ({ copy }: { copy: SealedKeyData }): number => (opensNow(copy) ? 2 : looksRandom(copy.keyData) ? 1 : 0);
+  for (const { sector, note, copy } of places.toSorted((a, b) => worth(a) - worth(b))) {
     if (sameCopy(copy, sealed)) continue;
     await writeSectors(device, sector, sealed.keyData);
     await writeNote(device, descriptor, note, sealed.pim);

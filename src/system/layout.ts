@@ -63,6 +63,8 @@ export const DESCRIPTOR = {
   serviceStartSector: 76,
   /** u32 */
   serviceSectors: 80,
+  /** 2 x 16 bytes: keyed digests of the plaintext of the scope's first and last sector, as they were at setup */
+  witnesses: 84,
   /** u32, CRC-32 of all before it */
   crc: 124,
 } as const;

@@ -69,7 +69,7 @@ export async function refreshLoader(device: BlockDevice): Promise<void> {
 }
 
 /** Moves the end of the key scope to where the drive, or the system partition, now ends. The new part is plaintext. */
-export async function extendScope(drive: UnlockedDrive): Promise<void> {
+export async function extendScope(drive: UnlockedDrive, observer: Observer = {}): Promise<void> {
   const { journal, descriptor } = drive;
   const { scopeStart, scopeEnd, direction } = journal.record;
   await refuseIfTableDisagrees(drive, "encrypt", true);
@@ -87,6 +87,9 @@ export async function extendScope(drive: UnlockedDrive): Promise<void> {
   await journal.flush();
   await completeTrack(drive);
   await storeKeyData(drive);
+  observer.onWarning?.(
+    "Older rescue disks know the old key scope, which matters if the journal is lost. Make a new one.",
+  );
 }
 
 export function extendOffline(
@@ -100,7 +103,7 @@ export function extendOffline(
     return disk.write(async (device) => {
       const descriptor = await requireDescriptor(device);
       const outcome = await using(unlockDrive(device, descriptor, credentials, options), async (drive) => {
-        await extendScope(drive);
+        await extendScope(drive, options);
         const { direction } = drive.journal.record;
         return direction === "encrypt" ? convertDrive(drive, { ...options, direction }) : { skippedSectors: [] };
       });

@@ -1,17 +1,18 @@
 // The rescue disk's repairs, from a host. Each keeps today's partition table, and checks all before it writes.
 import type { RescueContents } from "../../rescue/iso.js";
-import { createJournal, type JournalRecord, peekJournal } from "../convert/journal.js";
+import { createJournal, openJournal, peekJournal } from "../convert/journal.js";
 import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, using, writeSectors } from "../disk/block-device.js";
 import { mbrEntries } from "../disk/partitions.js";
 import { RefusedError, WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
+import { unsealHeader } from "../volume/header.js";
 import { completeTrack } from "./conversion.js";
 import type { Descriptor } from "./descriptor.js";
 import {
-  driveWithKey,
   findDescriptor,
+  holdsScrap,
   reopenDrive,
   requireDescriptor,
   storeKeyData,
@@ -22,8 +23,8 @@ import {
 import { gatherEvidence, otherDriveRefusal, refuseWrongBoundary } from "./evidence.js";
 import { namesForeignLoader, recordOfHeader } from "./foreign/marks.js";
 import { refuseSuspendedSwap } from "./guards.js";
-import { removeLoader } from "./install.js";
-import { copyOfKey, type OpenedKeyData, openKeyData, openSealed, type SealedKeyData, wipeKey } from "./key-data.js";
+import { removeLoader, wipeServiceArea } from "./install.js";
+import { type OpenedKeyData, openKeyData, openSealed, readKeyData, type SealedKeyData, wipeKey } from "./key-data.js";
 import { BOOT_CODE_BYTES } from "./layout.js";
 import { contentsOf } from "./signatures.js";
 import { fillKeyDataSector, writeBootCodeCopy, writeLoader } from "./track.js";
@@ -31,17 +32,20 @@ import { fillKeyDataSector, writeBootCodeCopy, writeLoader } from "./track.js";
 /** Key data to restore. From a TrueCrypt or VeraCrypt rescue disk, it comes without the rest. */
 export type KeySource = SealedKeyData & Partial<RescueContents>;
 
-/** Whether the drive carries this drive id. Throws if it carries another. */
-async function bearsId(device: BlockDevice, descriptor: Descriptor): Promise<boolean> {
-  const serviceEnd = descriptor.serviceStartSector + descriptor.serviceSectors;
-  const found = await findDescriptor(device);
-  if (serviceEnd * SECTOR_BYTES >= device.sizeBytes || (found && found.driveId !== descriptor.driveId)) {
+/**
+ * Whether the drive has this descriptor's journal. Throws if it has another's. A loader without a journal proves
+ * nothing: a repair with a clone's rescue disk may have put it there.
+ */
+async function hasJournalOf(device: BlockDevice, descriptor: Descriptor): Promise<boolean> {
+  if ((descriptor.serviceStartSector + descriptor.serviceSectors) * SECTOR_BYTES >= device.sizeBytes) {
     throw otherDriveRefusal();
   }
-  return found !== undefined || (await peekJournal(device, descriptor)) !== undefined;
+  const found = await findDescriptor(device);
+  if (found && found.driveId !== descriptor.driveId && (await peekJournal(device, found))) throw otherDriveRefusal();
+  return (await peekJournal(device, descriptor)) !== undefined && !(await holdsScrap(device, descriptor));
 }
 
-/** For a drive that has lost every trace of its id: the same disk id and table, and no file system in the clear. */
+/** For a drive that has lost its journal: the same disk id and table, and no file system in the clear. */
 async function resembles(device: BlockDevice, { originalTrack }: RescueContents): Promise<boolean> {
   const sectorZero = await readSectors(device, 0);
   const sameTable = sectorZero.subarray(BOOT_CODE_BYTES).equals(originalTrack.subarray(BOOT_CODE_BYTES, SECTOR_BYTES));
@@ -79,7 +83,10 @@ async function restoreSavedTrack(device: BlockDevice, { descriptor, originalTrac
 }
 
 export async function restoreLoader(device: BlockDevice, rescue: RescueContents): Promise<void> {
-  if (!(await bearsId(device, rescue.descriptor)) && !(await resembles(device, rescue))) {
+  const { driveId } = (await findDescriptor(device)) ?? {};
+  const fits = async (): Promise<boolean> =>
+    driveId ? driveId === rescue.descriptor.driveId : resembles(device, rescue);
+  if (!(await hasJournalOf(device, rescue.descriptor)) && !(await fits())) {
     if (await tableIfSound(device)) throw otherDriveRefusal();
     throw new RefusedError(
       "Nothing is left on the drive that shows, without the key, that the rescue disk belongs to it.",
@@ -92,21 +99,36 @@ export async function restoreLoader(device: BlockDevice, rescue: RescueContents)
   await fillKeyDataSector(device, rescue.descriptor);
 }
 
-/** The record that a header amounts to, if the drive's sectors bear it out. Unless `known`, they must prove the key. */
-async function vouchFor(
+/**
+ * For a drive with no journal: starts one at the boundary that a header states, if the sectors bear that out.
+ * The drive's own header is the newer word. Where it does not open, the sectors must also prove the key.
+ */
+async function startJournal(
   device: BlockDevice,
   descriptor: Descriptor,
   { key, header }: OpenedKeyData,
-  source: string,
-  known: boolean,
-): Promise<JournalRecord> {
-  const record = recordOfHeader(header);
-  if (record.scopeEnd * SECTOR_BYTES > device.sizeBytes && !known) throw otherDriveRefusal();
+): Promise<void> {
+  const copies = await readKeyData(device, descriptor);
+  const own = copies.map(({ keyData }) => unsealHeader(keyData, descriptor.cipher, key.headerKey)).find(Boolean);
+  own?.keyMaterial.fill(0);
+  const record = recordOfHeader(own ?? header);
+  if (!own && record.scopeEnd * SECTOR_BYTES > device.sizeBytes) throw otherDriveRefusal();
   const cipher = createXts(descriptor.cipher, key.keyMaterial);
-  const evidence = await gatherEvidence(device, cipher, record, true).finally(cipher.wipe);
-  if (!known && !evidence.keyFits) throw otherDriveRefusal();
-  refuseWrongBoundary(evidence, source);
-  return record;
+  const witnessed = { keyMaterial: key.keyMaterial, witnesses: descriptor.witnesses };
+  const evidence = await gatherEvidence(device, cipher, record, witnessed).finally(cipher.wipe);
+  if (!own && !evidence.keyFits) throw otherDriveRefusal();
+  refuseWrongBoundary(evidence, own ? "The drive's header" : "The rescue disk");
+
+  // A head that is only unauthentic, as when its fingerprints are damaged, still shows that the header is stale.
+  const claimed = await peekJournal(device, descriptor);
+  if (claimed && (claimed.zoneSectors > 0 || claimed.zoneStart !== record.zoneStart)) {
+    throw new RefusedError(
+      `The damaged journal has the boundary at sector ${claimed.zoneStart} and the header has it at ` +
+        `${record.zoneStart}, so the last conversion did not stop cleanly, or the journal is forged.`,
+      `Only if it is forged: zero sectors ${descriptor.headSectors.join(" and ")}, and try again.`,
+    );
+  }
+  await createJournal(device, descriptor, key.keyMaterial, record);
 }
 
 /** Makes the rescue disk's password the drive's only one. The boundary comes from the drive's journal, not the disk. */
@@ -121,19 +143,15 @@ export async function restoreKeyData(
   const opened = await openSealed(descriptor, source, credentials, observer);
   if (!opened) throw new WrongPasswordError("The password does not open the rescue disk's key data.");
   try {
-    const hasId = await bearsId(device, descriptor);
+    const hasJournal = await hasJournalOf(device, descriptor);
     await refuseIfAreaIsTaken(device, descriptor);
-    const authentic = await driveWithKey(device, descriptor, copyOfKey(opened.key));
-    await authentic?.close();
-    if (!authentic && (await peekJournal(device, descriptor)))
-      throw rescue ? unauthenticJournal() : otherDriveRefusal();
-    if (!authentic) {
-      const known = rescue !== undefined && (hasId || (await resembles(device, rescue)));
-      const record = await vouchFor(device, descriptor, opened, "The rescue disk", known);
+    if (!hasJournal) {
+      await startJournal(device, descriptor, opened);
       observer.onWarning?.(
-        "The drive's journal was destroyed. Its sectors show it wholly encrypted, so a new one says that.",
+        "The drive's journal was destroyed. A new one was started, where its sectors bear that out.",
       );
-      await createJournal(device, descriptor, opened.key.keyMaterial, record);
+    } else if (!(await openJournal(device, descriptor, opened.key.keyMaterial))) {
+      throw rescue ? unauthenticJournal() : otherDriveRefusal();
     }
     if (rescue) await restoreSavedTrack(device, rescue);
     await using(reopenDrive(device, descriptor, opened.key), async (drive) => {
@@ -154,11 +172,9 @@ export async function rebuildJournal(
   const descriptor = await requireDescriptor(device);
   for await (const opened of openKeyData(device, descriptor, credentials, observer)) {
     try {
-      const sound = await driveWithKey(device, descriptor, copyOfKey(opened.key));
-      await sound?.close();
-      if (sound) return observer.onWarning?.("The journal is sound, and stays as it is.");
-      const record = await vouchFor(device, descriptor, opened, "The drive's header", true);
-      await createJournal(device, descriptor, opened.key.keyMaterial, record);
+      if (!(await openJournal(device, descriptor, opened.key.keyMaterial)))
+        await startJournal(device, descriptor, opened);
+      else observer.onWarning?.("The journal is sound, and stays as it is.");
       return;
     } finally {
       wipeKey(opened.key);
@@ -181,9 +197,10 @@ export async function restoreOriginalLoader(
   observer: Observer = {},
 ): Promise<void> {
   const { descriptor } = rescue;
-  if (!(await bearsId(device, descriptor))) throw otherDriveRefusal();
+  const hasJournal = await hasJournalOf(device, descriptor);
+  if (await holdsScrap(device, descriptor)) return wipeServiceArea(device, descriptor);
   const record = await peekJournal(device, descriptor);
-  if (!record) throw unauthenticJournal();
+  if (!hasJournal || !record) throw (await findDescriptor(device)) ? unauthenticJournal() : otherDriveRefusal();
   const encryptedSectors = record.zoneStart + record.zoneSectors - record.scopeStart;
   if (encryptedSectors > 0) throw stillEncrypted(encryptedSectors);
   if (credentials) {

@@ -15,6 +15,7 @@ import { alreadyExists, pathExists, sameFile, writeNewFile } from "../volume/new
 import type { CheckOptions, Plan } from "./check.js";
 import type { RunOptions } from "./claimed-disk.js";
 import type { Descriptor, SystemCipher, SystemFormat } from "./descriptor.js";
+import { takeWitnesses } from "./evidence.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES, SYSTEM_FORMATS } from "./formats.js";
 import { type DriveKey, newDriveKey, sealKeyData } from "./key-data.js";
 import { TRACK_SECTORS } from "./layout.js";
@@ -118,7 +119,7 @@ export async function draftSetup(
 ): Promise<Setup> {
   const format = options.format ?? "veracrypt";
   const { prf, header } = SYSTEM_FORMATS[format];
-  const descriptor: Descriptor = {
+  const draft: Descriptor = {
     ...survey.geometry,
     driveId: randomBytes(16).toString("hex"),
     format,
@@ -133,7 +134,8 @@ export async function draftSetup(
   const direction = options.pretest === false ? "encrypt" : "none";
   const record: JournalRecord = { direction, scopeStart, scopeEnd, zoneStart: scopeStart, zoneSectors: 0 };
   const originalTrack = await readSectors(device, 0, TRACK_SECTORS);
-  const key = await newDriveKey(descriptor, credentials);
+  const key = await newDriveKey(draft, credentials);
+  const descriptor = { ...draft, witnesses: await takeWitnesses(device, key.keyMaterial, record) };
   return { descriptor, key, record, rescue: rescueContents(descriptor, key, record, originalTrack) };
 }
 

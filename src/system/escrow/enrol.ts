@@ -1,4 +1,6 @@
+import { hostname } from "node:os";
 import { parse } from "node:path";
+import { blockDeviceFacts } from "../../disk/sysfs.js";
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -15,7 +17,7 @@ import {
 } from "./store.js";
 
 export interface EnrolOptions extends Observer {
-  /** By default the image's file name, with the start of the drive id added if another drive has that name. */
+  /** By default the image's name, or this host's for a device; with the start of the drive id if that is taken. */
   readonly machine?: string | undefined;
   /** Take the name over from another drive, whose record is kept under the name with its drive id added. */
   readonly replace?: boolean | undefined;
@@ -45,11 +47,12 @@ export function checkEnrolment(folder: string, { machine }: EnrolOptions): void 
 }
 
 /** A drive that is enrolled keeps its name, wherever its image has moved. */
-function defaultName(folder: string, diskPath: string, driveId: string): string {
+async function defaultName(folder: string, diskPath: string, driveId: string): Promise<string> {
   for (const record of readRecords("machine", folder, () => {})) if (record.driveId === driveId) return record.machine;
+  const source = (await blockDeviceFacts(diskPath)) ? hostname() : parse(diskPath).name;
   const stem =
-    parse(diskPath)
-      .name.replace(/[^\w.-]+/g, "-")
+    source
+      .replace(/[^\w.-]+/g, "-")
       .replace(/^[^A-Za-z0-9]+/, "")
       .slice(0, 90) || "machine";
   return readRecord("machine", machinePath(folder, stem)) ? withId(stem, driveId) : stem;
@@ -63,7 +66,7 @@ export async function enrolDrive(
 ): Promise<Enrolment> {
   const settings = requireSettings(folder);
   const { driveId, format, cipher } = secret.descriptor;
-  const machine = options.machine ?? defaultName(folder, diskPath, driveId);
+  const machine = options.machine ?? (await defaultName(folder, diskPath, driveId));
   const file = machinePath(folder, machine);
   const present = readRecord("machine", file);
   if (present?.driveId === driveId && sameRecipients(present, settings))

@@ -3,7 +3,6 @@
 import { rm } from "node:fs/promises";
 import { type ConversionOutcome, convert } from "../../convert/engine.js";
 import { type Journal, openJournal } from "../../convert/journal.js";
-import { checkScopeFits } from "../../convert/recover.js";
 import { steadyView } from "../../convert/view.js";
 import type { SectorCipher } from "../../crypto/sector-cipher.js";
 import { createXts } from "../../crypto/xts.js";
@@ -15,13 +14,14 @@ import { SALT_BYTES, sealHeader } from "../../volume/header.js";
 import { type UnlockedHeader, wipeUnlocked } from "../../volume/unlock.js";
 import { type ConversionResult, conversionResult } from "../claimed-disk.js";
 import type { DecryptOptions } from "../decrypt.js";
+import { gatherEvidence, refuseWrongBoundary } from "../evidence.js";
 import { refuseSuspendedSwap } from "../guards.js";
 import { KEY_DATA_SECTOR, NOTE_BYTES } from "../layout.js";
 import { statusOf } from "../status.js";
 import { interruptedDecryption, keyDataOf, readForeignRescue, unlockForeign } from "./key-data.js";
 import { decryptedMark, isFree, journalMark, journalTagIn, readMark, recordOfHeader, writeMark } from "./marks.js";
 import { originalTrackFor, writeOriginalTrack } from "./repair.js";
-import { createSideJournal, readSideJournal, type SideJournal } from "./side-journal.js";
+import { createSideJournal, isInMemory, readSideJournal, type SideJournal } from "./side-journal.js";
 
 interface Run {
   readonly device: BlockDevice;
@@ -51,7 +51,7 @@ async function begin(run: Run, leftOver: SideJournal | undefined): Promise<SideJ
   // Another drive may still depend on it.
   if (leftOver) await withJournal(run, leftOver, async () => {});
   const record = recordOfHeader(unlocked.header);
-  checkScopeFits(device, record);
+  refuseWrongBoundary(await gatherEvidence(device, cipher, record), "The drive's header");
   await refuseSuspendedSwap(steadyView(device, cipher, record).device);
   const mark = await readMark(device);
   const contents = { displaced: isFree(mark) ? Buffer.alloc(NOTE_BYTES) : mark, keyData: await keyDataOf(device) };
@@ -104,6 +104,9 @@ export async function decryptForeign(
       "This drive seems to be TrueCrypt's or VeraCrypt's, and has no service area for a journal. " +
         "Name a new file on another disk with --journal.",
     );
+  }
+  if (await isInMemory(journalPath)) {
+    options.onWarning?.(`${journalPath} would be in memory, so a power cut would lose the boundary. Prefer a disk.`);
   }
   const existing = await readSideJournal(journalPath);
   const keyData = await keyDataOf(device);

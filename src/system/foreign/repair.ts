@@ -73,12 +73,12 @@ export async function restoreForeignKeyData(
 
     const cipher = createXts(name, header.keyMaterial);
     try {
-      const asStated = await gatherEvidence(device, cipher, stated, false);
+      const asStated = await gatherEvidence(device, cipher, stated);
       if (!asStated.keyFits) throw otherDriveRefusal();
       if (asStated.misplacedSector === undefined) return await writeKeyData(device, rescue.keyData);
       // A disk that was made in mid-conversion may have outlived that.
       refuseWrongBoundary(
-        await gatherEvidence(device, cipher, { ...stated, zoneStart: stated.scopeEnd }, false),
+        await gatherEvidence(device, cipher, { ...stated, zoneStart: stated.scopeEnd }),
         "The rescue disk",
       );
       const whole = { ...header, encryptedBytes: header.sizeBytes };

@@ -1,6 +1,7 @@
 // The file that holds the journal while a drive with no service area is decrypted.
 import { randomBytes } from "node:crypto";
-import { stat } from "node:fs/promises";
+import { stat, statfs } from "node:fs/promises";
+import { dirname } from "node:path";
 import { createJournal, type JournalPlace, type JournalRecord } from "../../convert/journal.js";
 import { readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
@@ -32,6 +33,13 @@ function decode(bytes: Buffer): SideJournal {
     displaced: bytes.subarray(FIELD.displaced, FIELD.displaced + NOTE_BYTES),
     keyData: bytes.subarray(FIELD.keyData, FIELD.keyData + SECTOR_BYTES),
   };
+}
+
+const MEMORY_FILE_SYSTEMS = { tmpfs: 0x01021994, ramfs: 0x858458f6 };
+
+export async function isInMemory(path: string): Promise<boolean> {
+  const type = (await statfs(dirname(path)).catch(() => undefined))?.type;
+  return Object.values(MEMORY_FILE_SYSTEMS).some((magic) => magic === type);
 }
 
 /** Undefined if there is no such file, or an empty one. */
