@@ -8,6 +8,7 @@ import { createVolume } from "../../dist/src/volume/create.js";
 import { createHiddenVolume } from "../../dist/src/volume/hidden.js";
 import { openVolume } from "../../dist/src/volume/open.js";
 import { fileWith, trackzero } from "./cli.js";
+import { partitionedDisk } from "./disks.js";
 
 export const PASSWORD = "correct horse battery staple";
 export const HIDDEN_PASSWORD = "the other, well hidden password";
@@ -95,8 +96,8 @@ export function mountUser(t) {
   return {
     ...{ folder, at, env, run, expect, json, password, hiddenPasswordFile, processes },
     /** In TrueCrypt's format, whose KDF takes a millisecond. */
-    async volume(name, { keyfiles, password = PASSWORD, hiddenBytes, ...options } = {}) {
-      const [path, credentials] = [at(name), { password, keyfiles }];
+    async volume(name, { keyfiles, pim, password = PASSWORD, hiddenBytes, ...options } = {}) {
+      const [path, credentials] = [at(name), { password, keyfiles, pim }];
       await createVolume(path, credentials, {
         format: "truecrypt",
         filesystem: "ext4",
@@ -118,6 +119,42 @@ export function mountUser(t) {
       const image = fileWith(folder, "ext4-image", Buffer.alloc(device.sizeBytes));
       await execa("mke2fs", ["-q", "-t", "ext4", "-b", "4096", "-O", "^has_journal", image]);
       await device.write(readFileSync(image).subarray(0, hiddenRange.startBytes), 0).finally(close);
+      return path;
+    },
+    /** An encrypted drive whose partitions 1 and 5 hold ext4, each with a file `number`. Partition 2 is swap. */
+    async systemDrive(name, stopAt) {
+      const table = "2048,4096,83\n6144,12288,82\n18432,,5\n20480,8192,83\n";
+      const path = partitionedDisk(at(name), 14 * MIB, table);
+      mkdirSync(at("tree"), { recursive: true });
+      for (const [number, startSector, size] of [
+        [1, 2048, "2m"],
+        [5, 20480, "4m"],
+      ]) {
+        fileWith(at("tree"), "number", String(number));
+        await execa("mke2fs", [
+          "-qF",
+          "-t",
+          "ext4",
+          "-d",
+          at("tree"),
+          "-E",
+          `nodiscard,offset=${512 * startSector}`,
+          path,
+          size,
+        ]);
+      }
+      const flags = ["--os", "none", "--no-pretest", "--no-iso-check", "--yes", "--format", "truecrypt"];
+      const pause = stopAt ? ["--stop-at", String(stopAt)] : [];
+      await expect(stopAt ? 5 : 0, [
+        "system",
+        "encrypt",
+        path,
+        "--rescue-iso",
+        at(`${name}.iso`),
+        ...flags,
+        ...pause,
+        ...password,
+      ]);
       return path;
     },
     mount: (path, mountPoint, ...flags) => json(["mount", path, mountPoint, ...password, ...flags]),
