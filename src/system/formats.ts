@@ -18,7 +18,7 @@ export const SYSTEM_FORMATS: Readonly<Record<SystemFormat, FormatRow>> = {
     header: { magic: "TRUE", headerVersion: 3, minProgramVersion: 0x0500, flags: 0, sectorBytes: 0 },
     warning:
       "The TrueCrypt format derives its key with 1,000 iterations of RIPEMD-160, which is weak today: " +
-      "passwords can be guessed hundreds of times faster than in the VeraCrypt format.",
+      "the VeraCrypt format makes each guess cost 200,000.",
   },
 };
 
