@@ -33,6 +33,10 @@ export function printTransfer(flags: CommonFlags, result: TransferResult): void 
   printResult(flags, result, `Copied ${files} file${files === 1 ? "" : "s"}, ${formatSize(sizeBytes)}.`);
 }
 
+export function isStandardOutput(path: string): boolean {
+  return path === "-" || path === "/dev/stdout";
+}
+
 /** Standard output, as the place for a command's data. */
 export function dataOutput(flags: CommonFlags): NodeJS.WriteStream {
   if (flags.json) throw new UsageError("Standard output cannot carry both the data and --json. Name a file.");

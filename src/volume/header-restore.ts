@@ -32,9 +32,13 @@ function decryptsToStructure(host: BlockDevice, area: ByteRange, found: FoundHea
     const spread = (index: number): number => Math.floor((device.sizeBytes - lengthBytes) * (index / (SAMPLES - 1)));
     const offsets = Array.from({ length: SAMPLES }, (_, index) => [index * SAMPLE_BYTES, spread(index)]).flat();
     for (const offset of offsets.filter((start) => start + lengthBytes <= device.sizeBytes)) {
-      const bytes = await readBytes(device, roundDown(offset, SECTOR_BYTES), lengthBytes).catch(() => Buffer.alloc(0));
-      for (let start = 0; start < bytes.length; start += SECTOR_BYTES) {
-        if (!looksRandom(bytes.subarray(start, start + SECTOR_BYTES))) return true;
+      const start = roundDown(offset, SECTOR_BYTES);
+      const reads = [readBytes(host, area.startBytes + start, lengthBytes), readBytes(device, start, lengthBytes)];
+      const [stored, plain] = await Promise.all(reads).catch(() => []);
+      for (let at = 0; stored && plain && at < lengthBytes; at += SECTOR_BYTES) {
+        // A sector that was never written proves nothing: under any key, CBC turns zeros into a repeating pattern.
+        const isCiphertext = looksRandom(stored.subarray(at, at + SECTOR_BYTES));
+        if (isCiphertext && !looksRandom(plain.subarray(at, at + SECTOR_BYTES))) return true;
       }
     }
     return false;

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { constants } from "node:fs";
+import { constants, type Stats } from "node:fs";
 import { type FileHandle, open, readdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { errorCode, errorMessage, RefusedError, UsageError } from "../errors.js";
@@ -23,10 +23,16 @@ function unreadable(path: string, error: unknown): UsageError {
   return new UsageError(`The keyfile ${path} ${cause}.`, { cause: error });
 }
 
+function look(path: string): Promise<Stats> {
+  return stat(path).catch((error: unknown) => Promise.reject(unreadable(path, error)));
+}
+
 async function filesIn(folder: string, dotFiles: boolean): Promise<string[]> {
-  const names = (await readdir(folder)).filter((name) => dotFiles || !name.startsWith("."));
+  const names = await readdir(folder).catch((error: unknown) => Promise.reject(unreadable(folder, error)));
   const files: string[] = [];
-  for (const name of names.sort()) if ((await stat(join(folder, name))).isFile()) files.push(join(folder, name));
+  for (const name of names.filter((one) => dotFiles || !one.startsWith(".")).sort()) {
+    if ((await look(join(folder, name))).isFile()) files.push(join(folder, name));
+  }
   return files;
 }
 
@@ -34,9 +40,10 @@ async function filesIn(folder: string, dotFiles: boolean): Promise<string[]> {
 export async function listKeyfiles(paths: readonly string[], dotFiles = false): Promise<string[]> {
   const files: string[] = [];
   for (const path of paths) {
-    const found = await stat(path)
-      .then((stats) => (stats.isDirectory() ? filesIn(path, dotFiles) : [path]))
-      .catch((error: unknown) => Promise.reject(unreadable(path, error)));
+    const stats = await look(path);
+    if (stats.isCharacterDevice())
+      throw new UsageError(`${path} cannot be a keyfile: it would not read the same twice.`);
+    const found = stats.isDirectory() ? await filesIn(path, dotFiles) : [path];
     if (found.length > 0) files.push(...found);
     else throw new UsageError(`The keyfile folder ${path} holds no files. Subfolders and dot files do not count.`);
   }

@@ -16,6 +16,8 @@ export const MAX_VOLUME_BYTES: number = 2 ** 50;
 
 const FIRST_PROGRAM_WITH_NEW_LAYOUT = 0x0600;
 const NEWEST_HEADER_VERSION = 5;
+/** TrueCrypt 7.1a and VeraCrypt 1.26. A header that demands a later release uses something unknown here. */
+const NEWEST_PROGRAM = { TRUE: 0x071a, VERA: 0x0126 } as const;
 const SECTOR_SIZES = [512, 1024, 2048, 4096];
 
 export interface ByteRange {
@@ -58,8 +60,9 @@ function claimedArea(header: VolumeHeader, hostBytes: number): ByteRange {
  */
 export function dataArea(header: VolumeHeader, hostBytes: number, name: string): ByteRange {
   const unusable = (cause: string): TrackzeroError => new TrackzeroError(`The header of ${name} opens, but ${cause}`);
-  if (header.headerVersion > NEWEST_HEADER_VERSION) {
-    throw unusable(`its version is ${header.headerVersion}, and only 1 to 5 are known. Use the program that made it.`);
+  if (header.headerVersion > NEWEST_HEADER_VERSION || header.minProgramVersion > NEWEST_PROGRAM[header.magic]) {
+    const versions = `version ${header.headerVersion}, for release 0x${header.minProgramVersion.toString(16)}`;
+    throw unusable(`it is of an unknown kind: ${versions}. Use the program that made it.`);
   }
   const area = claimedArea(header, hostBytes);
   const { startBytes, sizeBytes } = area;

@@ -55,7 +55,7 @@ export interface TrialPlan<C extends HeaderCandidate> {
 export const FULL_KEY_BYTES: number = 192;
 const SINGLE_CIPHER_KEY_BYTES = 64;
 
-/** The share of volumes that use each KDF, the bytes in a PBKDF2 block, and the microseconds an iteration takes. */
+/** The share of VeraCrypt volumes that use each KDF, the bytes in a PBKDF2 block, and the microseconds an iteration takes. */
 const PROFILES: Readonly<Record<PrfName, readonly [share: number, blockBytes: number, microseconds: number]>> = {
   sha512: [1, 64, 0.5],
   sha256: [0.2, 32, 0.4],
@@ -150,7 +150,8 @@ export function planTrials<C extends HeaderCandidate>(
         skipped.push(...stages);
         continue;
       }
-      const chance = (candidate.likelihood ?? 1) * (unneeded ? 0.01 : 1) * (favourite ? 1 : PROFILES[prf][0]);
+      const chance =
+        (candidate.likelihood ?? 1) * (unneeded ? 0.01 : 1) * (favourite || magic === "TRUE" ? 1 : PROFILES[prf][0]);
       for (const [index, stage] of stages.entries()) {
         // The favourite starts at once on one core, while another works through the cheap TrueCrypt trials.
         const opener = favourite && index === 0 && candidate === usable[0];

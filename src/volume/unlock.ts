@@ -2,6 +2,7 @@ import { WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { type Credentials, kdfPassword, MAX_SHORT_PASSWORD_BYTES } from "./credentials.js";
 import { checkPim } from "./kdf-table.js";
+import { listKeyfiles } from "./keyfiles.js";
 import type { Sealing } from "./seal.js";
 import { runTrials, type UnlockedHeader } from "./trial-runner.js";
 import { type HeaderCandidate, planTrials, type Trial, type TrialOptions } from "./trials.js";
@@ -12,6 +13,11 @@ export type { HeaderCandidate } from "./trials.js";
 export interface UnlockOptions extends TrialOptions, Observer {
   /** The first lines of the error when nothing opens. Hints about the credentials follow them. */
   readonly failure?: string | undefined;
+}
+
+async function hasDotKeyfiles({ keyfiles = [] }: Credentials): Promise<boolean> {
+  const all = await listKeyfiles(keyfiles, true).catch(() => []);
+  return all.length > (await listKeyfiles(keyfiles)).length;
 }
 
 function passwordHints({ password, codePage }: Credentials): string[] {
@@ -64,10 +70,10 @@ export async function unlockHeader<C extends HeaderCandidate>(
     const possible = trials.filter(({ magic }) => magic === "VERA" || password.length <= MAX_SHORT_PASSWORD_BYTES);
     const unlocked = await runTrials(possible, candidates, { password, pim }, options);
     if (unlocked) return unlocked;
-    if (credentials.keyfiles?.length) {
+    if (await hasDotKeyfiles(credentials)) {
       // Before 7.1, TrueCrypt counted the dot files in a keyfile folder.
-      withDotFiles = await kdfPassword(credentials, true).catch(() => password);
-      const old = withDotFiles.equals(password) ? [] : possible.filter(({ magic }) => magic === "TRUE");
+      withDotFiles = await kdfPassword(credentials, true).catch(() => Buffer.alloc(0));
+      const old = withDotFiles.length === 0 ? [] : possible.filter(({ magic }) => magic === "TRUE");
       const oldStyle = await runTrials(old, candidates, { password: withDotFiles, pim }, options);
       if (oldStyle) return { ...oldStyle, dotFiles: true };
     }

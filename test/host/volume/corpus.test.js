@@ -6,7 +6,7 @@ import { join } from "node:path";
 import test from "ava";
 import { openRequested } from "../../../dist/src/cli/open-options.js";
 import { readBytes, using } from "../../../dist/src/disk/block-device.js";
-import { changePassword, migrateByCopy, migrateHeader } from "../../../dist/src/volume/index.js";
+import { changePassword, migrateByCopy, migrateHeader, restoreHeader } from "../../../dist/src/volume/index.js";
 import { scratch } from "../../support/cli.js";
 import { cheap, infoOf, plaintextOf, probe, SECOND, TRUECRYPT_FIRST, tool } from "../../support/volumes.js";
 
@@ -48,6 +48,11 @@ withCorpus("CBC and LRW headers take a new password, and keep their cipher and d
     await changePassword(path, OLD, { password: SECOND }, options);
     t.deepEqual([await infoOf(path, probe(SECOND), options), await plaintextOf(path, probe(SECOND), options)], before);
   }
+});
+
+withCorpus("zeroed sectors do not make another CBC volume's key seem to fit", async (t) => {
+  const options = { from: join(samples, "tc_2-ripemd160-cbc-aes-twofish"), hash: "ripemd160" };
+  await t.throwsAsync(restoreHeader(copyOf(t, "tc_2-ripemd160-cbc-aes"), OLD, options), { message: /another key/ });
 });
 
 withCorpus("a TrueCrypt 6 header migrates in place, and an LRW volume by copying", async (t) => {

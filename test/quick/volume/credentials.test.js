@@ -69,8 +69,9 @@ test("reading a keyfile leaves its timestamps alone", async (t) => {
   t.like(statSync(path), { atimeMs: 1_000_000, mtimeMs: 2_000_000 });
 });
 
-test("a keyfile that is missing or empty, or an empty folder, is an error", async (t) => {
+test("a keyfile that is missing, empty or a stream, or an empty folder, is an error", async (t) => {
   const folder = scratch(t);
+  await t.throwsAsync(mixed(["/dev/urandom"]), { message: /same twice/ });
   await t.throwsAsync(mixed([folder]), { message: /holds no files/ });
   await t.throwsAsync(mixed([join(folder, "none")]), { message: /does not exist/ });
   await t.throwsAsync(mixed([fileWith(folder, "empty", "")]), { message: /is empty/ });

@@ -8,7 +8,7 @@ import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import { type CommonFlags, printResult } from "../../output.js";
 import { agreeToReplace } from "../../overwrite.js";
-import { dataOutput } from "../../volume-output.js";
+import { dataOutput, isStandardOutput } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags {
   readonly output: string;
@@ -17,10 +17,11 @@ interface Flags extends CommonFlags, OpenFlags {
 
 async function run(path: string, flags: Flags): Promise<void> {
   const { output, allowTruncated } = flags;
-  const destination = output === "-" ? dataOutput(flags) : output;
-  if (output === "-" && process.stdout.isTTY) throw new UsageError("A disk image is no text. Pipe it, or name a file.");
-  if (output !== "-") await checkNotKeyfile(output, flags.keyfile);
-  const overwrite = output !== "-" && (await agreeToReplace(flags, output, [path, flags.header, flags.passwordFile]));
+  const piped = isStandardOutput(output);
+  const destination = piped ? dataOutput(flags) : output;
+  if (piped && process.stdout.isTTY) throw new UsageError("A disk image is no text. Pipe it, or name a file.");
+  if (!piped) await checkNotKeyfile(output, flags.keyfile);
+  const overwrite = !piped && (await agreeToReplace(flags, output, [path, flags.header, flags.passwordFile]));
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated }), async (volume) => {
@@ -28,7 +29,7 @@ async function run(path: string, flags: Flags): Promise<void> {
       return { output, sizeBytes: volume.device.sizeBytes, missingBytes: volume.info.missingBytes };
     }),
   );
-  if (output !== "-") printResult(flags, result, `Wrote ${formatSize(result.sizeBytes)} to ${output}, unencrypted.`);
+  if (!piped) printResult(flags, result, `Wrote ${formatSize(result.sizeBytes)} to ${output}, unencrypted.`);
 }
 
 export function define(command: Command): void {

@@ -6,7 +6,7 @@ import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import type { CommonFlags } from "../../output.js";
 import { askBeforeReplacing } from "../../overwrite.js";
-import { dataOutput, printTransfer } from "../../volume-output.js";
+import { dataOutput, isStandardOutput, printTransfer } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags {
   readonly output?: string;
@@ -16,14 +16,14 @@ interface Flags extends CommonFlags, OpenFlags {
 async function run(path: string, inside: string, given: string | undefined, flags: Flags): Promise<void> {
   if (given !== undefined && flags.output !== undefined) throw new UsageError("Give a target or --output, not both.");
   const target = given ?? flags.output ?? ".";
-  const destination = target === "-" ? dataOutput(flags) : target;
+  const destination = isStandardOutput(target) ? dataOutput(flags) : target;
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated: flags.allowTruncated }), (volume) =>
       getFiles(volume, inside, destination, { ...observer, overwrite: askBeforeReplacing(flags) }),
     ),
   );
-  if (target !== "-") printTransfer(flags, result);
+  if (!isStandardOutput(target)) printTransfer(flags, result);
 }
 
 export function define(command: Command): void {
