@@ -35,6 +35,7 @@ export async function attachThroughFuse(
     return {
       driver: "fuse",
       device: loop ?? place.image,
+      image: place.image,
       helper,
       activity: async () => requests,
       close: () => server.close().finally(() => helper.kill("SIGKILL")),

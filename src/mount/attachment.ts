@@ -8,6 +8,8 @@ export interface Attachment {
   readonly driver: Exclude<DriverChoice, "auto">;
   /** A block device or, where there can be none, a file. */
   readonly device: string;
+  /** The file behind `device`, where there is one. */
+  readonly image?: string;
   readonly helper?: FuseHelper;
   /** A number that changes whenever the volume is read or written. */
   activity(): Promise<number>;

@@ -7,7 +7,9 @@ import { fileURLToPath } from "node:url";
 export function startInBackground(program: string, environment: NodeJS.ProcessEnv = {}): ChildProcess {
   // It starts in the root folder, so as to keep no file system busy.
   const runtime = process.env.XDG_RUNTIME_DIR && resolve(process.env.XDG_RUNTIME_DIR);
-  return spawn(process.execPath, [fileURLToPath(new URL(program, import.meta.url))], {
+  // The link still leads to our Node when its file has been replaced or removed.
+  return spawn("/proc/self/exe", [fileURLToPath(new URL(program, import.meta.url))], {
+    argv0: process.execPath,
     cwd: "/",
     detached: true,
     env: { ...process.env, XDG_RUNTIME_DIR: runtime, ...environment },

@@ -11,6 +11,8 @@ export interface FilesystemRequest extends Observer {
   /** The volume's path, for messages. */
   readonly path: string;
   readonly device: string;
+  /** The same bytes as a file. A driver that takes one is spared a cache, and hears at once of a refused write. */
+  readonly image?: string | undefined;
   readonly mountPoint: string;
   readonly readOnly: boolean;
   /** Found out unless given. */
@@ -36,12 +38,18 @@ interface Kind {
   readonly mountWithFuse?: (request: FilesystemRequest, options: string[]) => Promise<FuseHelper | undefined>;
 }
 
-function isBlockDevice({ device }: FilesystemRequest): boolean {
-  return device.startsWith("/dev/") && !device.includes("/fuse/");
+function isBlockDevice({ device, image }: FilesystemRequest): boolean {
+  return device !== image;
 }
 
-function inForeground(label: string, command: string[], { device }: FilesystemRequest): Promise<FuseHelper> {
-  return startFuseHelper(label, command, ({ source }) => source === device);
+/** `command` is given the file or device to mount. */
+function inForeground(
+  label: string,
+  request: FilesystemRequest,
+  command: (from: string) => string[],
+): Promise<FuseHelper> {
+  const from = request.image ?? request.device;
+  return startFuseHelper(label, command(from), ({ source }) => source === from);
 }
 
 /** These drivers go into the background themselves, and finish writing before an unmount returns. */
@@ -67,7 +75,7 @@ const EXT: Kind = {
   skipJournal: "noload",
   mountWithFuse(request, options) {
     const all = [...(isRoot() ? sharing() : ["fakeroot"]), ...options].join(",");
-    return inForeground("fuse2fs", ["fuse2fs", request.device, request.mountPoint, "-f", "-o", all], request);
+    return inForeground("fuse2fs", request, (from) => ["fuse2fs", from, request.mountPoint, "-f", "-o", all]);
   },
 };
 
@@ -79,10 +87,8 @@ const KINDS: Readonly<Record<string, Kind>> = {
   vfat: {
     ownerless: true,
     mountWithFuse: (request, options) =>
-      inForeground(
-        "The FAT driver",
-        fatDriverCommand(request.device, request.mountPoint, [...sharing(), ...options]),
-        request,
+      inForeground("The FAT driver", request, (from) =>
+        fatDriverCommand(from, request.mountPoint, [...sharing(), ...options]),
       ),
   },
   exfat: { ownerless: true, mountWithFuse: onBlockDevice("mount.exfat-fuse", "exFAT") },

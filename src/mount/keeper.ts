@@ -70,8 +70,8 @@ export class Keeper {
     });
     const { mountPoint } = this.#slot;
     if (mountPoint !== null) {
-      const { device } = this.#attachment;
-      const request = { path, device, mountPoint, readOnly, type: filesystem, options: filesystemOptions };
+      const { device, image } = this.#attachment;
+      const request = { path, device, image, mountPoint, readOnly, type: filesystem, options: filesystemOptions };
       this.#filesystem = await mountFilesystem({ ...request, ...observer });
     }
     observer.signal?.throwIfAborted();
@@ -145,6 +145,10 @@ export class Keeper {
     const crash = this.#crash();
     const unmounted = this.#filesystem && this.#slot && (await readStack(this.#slot)).mounts.length === 0;
     if (crash !== undefined || unmounted) await this.dismount(false).catch(() => undefined);
+    // A write that is still in the kernel's cache has not met the protection yet.
+    else if (this.#volume.hiddenRange && !this.#damagePrevented && this.#slot?.mountPoint) {
+      await tryTool("sync", ["--file-system", this.#slot.mountPoint]);
+    }
     return this.#closed ? { crash } : { volume: this.describe() };
   }
 

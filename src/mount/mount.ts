@@ -1,5 +1,6 @@
-import { realpath, stat } from "node:fs/promises";
+import { constants, realpath, stat } from "node:fs/promises";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
+import { openHandle } from "../disk/file-device.js";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
 import { packagePath } from "../host/package.js";
@@ -73,7 +74,7 @@ export async function checkMountable(path: string, options: MountOptions): Promi
   if (mountPoint === "") throw new UsageError("The mount point's name is empty.");
   const mounted = await listMounted(options);
   const host = options.system ? (await driveOf(path)).path : path;
-  if (!(await stat(host).catch(() => undefined))) throw new TrackzeroError(`Cannot open ${path}: it is not there.`);
+  await (await openHandle(host, constants.O_RDONLY)).close();
   for (const other of mounted) {
     const bothReadOnly = wantsReadOnly(options) && other.readOnly && !other.damagePrevented;
     if (bothReadOnly || !(await sameFile(host, other.path))) continue;

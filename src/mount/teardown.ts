@@ -42,8 +42,8 @@ export async function readStack({ name, image, fuseFolder }: Place): Promise<Sta
 
 export function busy(path: string, holders: readonly string[]): RefusedError {
   const unseen = "something that cannot be seen from here, such as another user's process or a container, uses it";
-  const list = (holders.length > 0 ? holders : [unseen]).map((holder) => `\n  ${holder}`).join(";");
-  return new RefusedError(`${path} is busy:${list}.`, "End that and try again, or dismount anyway with --force.");
+  const lines = (holders.length > 0 ? holders : [unseen]).map((holder) => `  ${holder}\n`).join("");
+  return new RefusedError(`${path} is busy.`, `${lines}End that and try again, or dismount anyway with --force.`);
 }
 
 /** Returns false if it is busy. */

@@ -3,8 +3,8 @@ import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync, writeSync
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { fileWith } from "../../support/cli.js";
-import { MIB, mountsUnder, mountUser, PASSWORD, until } from "../../support/mounts.js";
+import { binary, fileWith } from "../../support/cli.js";
+import { HIDDEN_PASSWORD, MIB, mountsUnder, mountUser, PASSWORD, until } from "../../support/mounts.js";
 
 for (const filesystem of ["ext4", "fat", "exfat", "ntfs"]) {
   test.serial(`${filesystem}: files are there after a remount, and no plaintext reaches the container`, async (t) => {
@@ -165,3 +165,36 @@ for (const [victim, filesystem, cleaner] of [
     },
   );
 }
+
+test.serial("a keeper that is told to end, as at shutdown, dismounts cleanly first", async (t) => {
+  const user = mountUser(t);
+  const path = await user.volume("volume");
+  await user.mount(path, "mnt");
+  writeSync(user.holdOpen("mnt/file").fd, "not flushed");
+  process.kill(user.processes("trackzero-keeper")[0].pid, "SIGTERM");
+  await user.leftNothing();
+  await user.mount(path, "mnt");
+  t.is(readFileSync(user.at("mnt/file"), "utf8"), "not flushed");
+});
+
+test.serial("at a terminal the passwords are asked for, and prevented damage is announced there", async (t) => {
+  const user = mountUser(t);
+  await user.volume("volume", { filesystem: "fat", hiddenBytes: 6 * MIB });
+  const session = '"$NODE" "$BINARY" mount volume mnt --protect-hidden && head -c 4M /dev/zero > mnt/fill; read -r _';
+  const env = { ...user.env, NODE: process.execPath, BINARY: binary, SHELL: "/bin/sh" };
+  const terminal = execa("script", ["-qc", `stty cols 200; ${session}`, "/dev/null"], { cwd: user.folder, env });
+  let screen = "";
+  terminal.stdout.on("data", (chunk) => {
+    screen += chunk;
+  });
+  for (const [prompt, answer] of [
+    ["Password for volume", PASSWORD],
+    ["hidden volume's password", HIDDEN_PASSWORD],
+    ["Damage prevented", ""],
+  ]) {
+    await until(`it shows "${prompt}"`, () => screen.includes(prompt));
+    terminal.stdin.write(`${answer}\r`);
+  }
+  await terminal;
+  t.false(screen.includes(PASSWORD) || screen.includes(HIDDEN_PASSWORD));
+});
