@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdirSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
@@ -61,10 +61,9 @@ test.serial("from a git URL, the binary encrypts", async (t) => {
   await git("init");
   await git("add", "--all");
   await git("commit", "--message", "Everything");
-  mkdirSync(project);
-  fileWith(project, "package.json", "{}");
-  await npm(project, "install", `git+file://${repository}`);
-  await expectWorking(t, join(project, "node_modules/.bin/trackzero"));
+  // A global install is the harder case: npm then builds the clone without its development packages.
+  await npm(folder, "install", "--global", "--prefix", project, `git+file://${repository}`);
+  await expectWorking(t, join(project, "bin/trackzero"));
 });
 
 test("doctor names a missing tool and its package", async (t) => {
