@@ -24,7 +24,8 @@ test.serial("cryptsetup opens our system drive in both formats, and reads the ri
 
   const tools = { path: await smallGuest({ tools: true }), throwaway: true };
   const disks = [tools, ...drives.map(({ path }) => ({ path, bus: "virtio-blk", readOnly: true }))];
-  await withVm({ disks, bootOrder: ["disk0"] }, async (vm) => {
+  // On a CPU with vector instructions cryptsetup hashes with them, and they are slow to emulate.
+  await withVm({ disks, bootOrder: ["disk0"], cpu: "qemu64" }, async (vm) => {
     await vm.shell("modprobe -a algif_skcipher dm-crypt loop");
     for (const { device, hints, password, scopeOffset } of drives) {
       const open = `cryptsetup open --type tcrypt --tcrypt-system --readonly ${hints} /dev/${device} scope`;
