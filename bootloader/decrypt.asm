@@ -111,10 +111,16 @@ store_fingerprints:
         mov     eax, [fingerprint_sector]
         jmp     store_sector
 
-; An on_sector routine. A skipped sector's fingerprint stays 0.
+; An on_sector routine.
 take_fingerprint:
-        jc      bad_sector
+        jnc     .readable
+        call    bad_sector
+        mov     ecx, [skipped_fingerprint]
+        mov     edi, [skipped_fingerprint + 4]
+        jmp     .store
+.readable:
         call    fingerprint
+.store:
         mov     [bx], ecx
         mov     [bx + 4], edi
         clc

@@ -24,13 +24,24 @@ main:
         say     "The encrypted drive was not found."
         jmp     next_boot_device
 .prompt:
-        say     `F5 Show password    F8 Repair Options    Esc Next boot device\n\n`
+        say     "F5 Show password    F8 Repair Options    Esc "
+        call    needs_no_key
+        jz      .skippable
+        say     `Next boot device\n\n`
+        jmp     .unlock
+.skippable:
+        say     `Start without the password\n\n`
+.unlock:
         mov     bp, try_drive_key_data
         call    unlock
         jnc     .unlocked
         cmp     al, KEY_ESCAPE
-        je      next_boot_device
-        jmp     repair_options
+        jne     repair_options
+        call    needs_no_key
+        jnz     next_boot_device
+        call    open_view               ; `record` is all zeros, and so the key scope is empty
+        mov     dl, [drive]
+        jmp     start_boot_code
 .unlocked:
         mov     dl, [drive]
         cmp     byte [copies_passed_over], 1
@@ -38,6 +49,31 @@ main:
         not     dh
         and     dh, HANDOFF_FLAG.backupLoader
         jmp     start_system
+
+; Before and after a conversion, a password that cannot be typed here must not lock anybody out. The
+; heads are not authenticated, but no key is used and nothing is converted on their word.
+; out: ZF set if both say that nothing is encrypted or about to be
+; clobbers: eax, bx, cx, si, di
+needs_no_key:
+        xor     bx, bx
+        call    .head
+        jnz     .done
+        mov     bl, 4
+.head:
+        call    load_head
+        jne     .done
+        mov     si, sector + HEAD.zoneStart
+        mov     di, sector + HEAD.scopeStart
+        mov     cx, 8
+        repe cmpsb
+        jne     .done
+        mov     eax, [sector + HEAD.zoneSectors]
+        cmp     byte [sector + HEAD.direction], DIRECTION.encrypt
+        sete    cl
+        or      al, cl
+        test    eax, eax
+.done:
+        ret
 
 ; in: bp = try_drive_key_data
 repair_options:

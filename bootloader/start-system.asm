@@ -26,6 +26,8 @@ start_system:
         call    open_view
         call    fill_handoff
         pop     dx
+; in: an open view, dl = the number under which the drive appears
+start_boot_code:
         call    install_hooks
         mov     di, opened
         mov     cx, keys_size

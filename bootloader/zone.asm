@@ -150,8 +150,13 @@ compare_fingerprint:
 ; in:  bx = a fingerprint
 ; out: ZF set if it marks a bad sector that was skipped
 marks_skipped:
-        cmp     dword [bx], 0
-        jne     .done
-        cmp     dword [bx + 4], 0
-.done:
+        pusha
+        mov     si, skipped_fingerprint
+        mov     di, bx
+        mov     cx, FINGERPRINT_BYTES
+        repe cmpsb
+        popa
         ret
+
+skipped_fingerprint:
+        db      SKIPPED_FINGERPRINT

@@ -106,6 +106,17 @@ test.serial("a bad sector stops decryption cleanly, or is skipped on request", a
   t.deepEqual(differences(await decryptedOnHost(drive), drive.plain), [100, 300]);
 });
 
+test.serial("a skipped sector and a trimmed one keep their meaning for the host after a power cut", async (t) => {
+  const drive = await makeDrive({ layout: "compact", sizeBytes: 1100 * 512 });
+  sectorsOf(drive.bytes, 210).fill(0);
+  const [before, expected] = [Buffer.from(drive.bytes), await decryptedOnHost(drive)];
+  const device = watchedDevice(drive, { unreadable: [1099] });
+  await boot(device, {}, (vm) => repair(vm, "decrypt", { ...DECRYPTION, questions: ["Decrypt the", "Skip it"] }));
+  const inZone = device.writes.findIndex(({ offset }) => offset >= 63 * 512);
+  const { bytes } = [...cutStates(before, device.writes.slice(0, inZone + 1))].at(-1);
+  t.deepEqual(differences(await decryptedOnHost(copyOf(drive, bytes)), expected), []);
+});
+
 test.serial("fingerprints that do not read back stop decryption before its record", async (t) => {
   const drive = await makeDrive();
   const device = watchedDevice(drive, { unreadable: drive.descriptor.fingerprintSectors.map((sector) => sector + 1) });

@@ -1,6 +1,8 @@
 // From the boot sector to "Unlocked."
 import test from "ava";
 import { answerPrompt, hasHandedOff, readReservedMemory, waitForPrompt } from "../../../dist/harness/prompt.js";
+import { createJournal } from "../../../dist/src/convert/journal.js";
+import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import { HANDOFF, HANDOFF_OFFSET } from "../../../dist/src/system/layout.js";
 import {
   boot,
@@ -8,6 +10,7 @@ import {
   copyOf,
   makeDrive,
   PASSWORD,
+  recordOf,
   rescueIso,
   restart,
   sectorsOf,
@@ -79,6 +82,21 @@ test.serial("Esc starts the next boot device, with nothing hooked or reserved", 
     t.true((await vm.readMemory(0x413, 2)).readUInt16LE() > 630);
     t.false(await hasHandedOff(vm));
     t.deepEqual(await vm.searchMemory("half a passw"), []);
+  });
+});
+
+test.serial("while nothing is encrypted or about to be, Esc starts the system with no key", async (t) => {
+  const drive = await makeDrive({ percent: 0 });
+  await boot(drive, {}, async (vm) => {
+    t.regex(await waitForPrompt(vm), /Esc Next boot device/);
+    const record = { ...(await recordOf(drive)), direction: "none" };
+    await createJournal(memoryDevice(drive.bytes), drive.descriptor, drive.key.keyMaterial, record);
+    await vm.reset();
+    await vm.waitForScreen(/Esc Start without the password\s+Enter password:$/);
+    await vm.press("esc");
+    const probe = await openProbe(vm);
+    for (const at of [0, 2048]) t.true((await probe.read(at, 100)).equals(sectorsOf(drive.plain, at, 100)));
+    t.false(await hasHandedOff(vm));
   });
 });
 
