@@ -1,9 +1,10 @@
-import { access, constants } from "node:fs/promises";
+import { access, constants, readFile } from "node:fs/promises";
 import type { BlockDevice } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
+import { withInlineTransfers } from "../disk/inline-io.js";
+import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorCode, RefusedError } from "../errors.js";
 import type { Observer } from "../progress.js";
-import { rememberTimes } from "./timestamps.js";
 
 /** The file or device that holds a volume. Closing it flushes, puts its timestamps back and lets others write. */
 export interface Container extends BlockDevice {
@@ -21,19 +22,26 @@ export interface ContainerOptions extends Observer {
 
 const READ_ONLY_CODES: readonly unknown[] = ["EROFS", "EACCES", "EPERM"];
 
+/** Linux lets a write-protected device be opened for writing, and fails only the writes. */
+export async function isWriteProtected(path: string): Promise<boolean> {
+  const facts = await blockDeviceFacts(path);
+  if (facts && Number(await readFile(`${facts.folder}/ro`, "utf8")) === 1) return true;
+  return access(path, constants.W_OK).then(
+    () => false,
+    (error: unknown) => READ_ONLY_CODES.includes(errorCode(error)),
+  );
+}
+
 async function openReadOnly(path: string): Promise<Container> {
-  return { ...(await openFileDevice(path)), readOnly: true };
+  return { ...withInlineTransfers(await openFileDevice(path)), readOnly: true };
 }
 
 async function openWritable(path: string, updateTimestamps: boolean): Promise<Container> {
-  const { claimDisk } = await import("../disk/claim.js");
-  await access(path, constants.W_OK).catch((error: unknown) => {
-    if (READ_ONLY_CODES.includes(errorCode(error))) throw error;
-  });
+  const [{ claimDisk }, { rememberTimes }] = await Promise.all([import("../disk/claim.js"), import("./timestamps.js")]);
   const claim = await claimDisk(path);
   try {
     const restoreTimes = updateTimestamps ? undefined : await rememberTimes(path);
-    const file = await openFileDevice(path, { writable: true });
+    const file = withInlineTransfers(await openFileDevice(path, { writable: true }));
     let closing: Promise<void> | undefined;
     const close = (): Promise<void> =>
       file
@@ -50,18 +58,11 @@ async function openWritable(path: string, updateTimestamps: boolean): Promise<Co
 
 export async function openContainer(path: string, options: ContainerOptions = {}): Promise<Container> {
   if (!options.writable) return openReadOnly(path);
-  try {
-    return await openWritable(path, options.updateTimestamps === true);
-  } catch (error) {
-    if (!READ_ONLY_CODES.includes(errorCode(error))) throw error;
-    if (options.writable === true) {
-      throw new RefusedError(
-        `${path} cannot be written.`,
-        "Check its permissions, and whether its medium is read-only.",
-      );
-    }
-    const container = await openReadOnly(path);
-    options.onWarning?.(`${path} cannot be written, so it is opened read-only.`);
-    return container;
+  if (!(await isWriteProtected(path))) return openWritable(path, options.updateTimestamps === true);
+  if (options.writable === true) {
+    throw new RefusedError(`${path} cannot be written.`, "Check its permissions, and whether its medium is read-only.");
   }
+  const container = await openReadOnly(path);
+  options.onWarning?.(`${path} cannot be written, so it is opened read-only.`);
+  return container;
 }

@@ -2,7 +2,7 @@ import { randomFill } from "node:crypto";
 import { promisify } from "node:util";
 import type { BlockDevice } from "../disk/block-device.js";
 import type { Observer } from "../progress.js";
-import { MIB } from "../sizes.js";
+import { KIB, MIB } from "../sizes.js";
 import type { ByteRange } from "./layout.js";
 
 /** Fills or takes one chunk. Chunks come in order, and the buffer is used again once the promise settles. */
@@ -11,7 +11,10 @@ export type ChunkHandler = (chunk: Buffer, offsetBytes: number) => Promise<unkno
 /** Told of each chunk that is done. It throws to stop the copy. */
 export type Meter = (chunkBytes: number) => void;
 
-const CHUNK_BYTES = MIB;
+/** Larger writes leave larger page-cache folios, which make later small writes into them several times slower. */
+const CHUNK_BYTES = 256 * KIB;
+/** A copy this small shows no progress. */
+const QUIET_BYTES = 4 * MIB;
 
 export function totalBytes(ranges: readonly { readonly sizeBytes: number }[]): number {
   return ranges.reduce((sum, range) => sum + range.sizeBytes, 0);
@@ -22,7 +25,7 @@ export function meterFor(label: string, total: number, { onProgress, signal }: O
   let done = 0;
   return (chunkBytes) => {
     done += chunkBytes;
-    if (total > CHUNK_BYTES) onProgress?.({ label, done, total, unit: "bytes" });
+    if (total > QUIET_BYTES) onProgress?.({ label, done, total, unit: "bytes" });
     signal?.throwIfAborted();
   };
 }

@@ -3,7 +3,7 @@ import { openFileDevice } from "../disk/file-device.js";
 import { errorMessage, TrackzeroError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "./credentials.js";
-import { HEADER_BYTES } from "./header.js";
+import { HEADER_BYTES } from "./header-fields.js";
 import {
   backupHeaderOffset,
   HEADER_AREA_BYTES,

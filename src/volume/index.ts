@@ -13,4 +13,4 @@ export { createHiddenVolume, type HiddenLimit, type HiddenOptions, largestHidden
 export type { VolumeFormat, VolumeInfo } from "./info.js";
 export { type GenerateKeyfileOptions, generateKeyfile } from "./keyfiles.js";
 export { type MigrateCopyOptions, migrateByCopy, migrateHeader } from "./migrate.js";
-export { type OpenOptions, type OpenVolume, openVolume } from "./open.js";
+export { inspectVolume, type OpenOptions, type OpenVolume, openVolume } from "./open.js";

@@ -1,7 +1,7 @@
 import type { CipherName, ModeName } from "../crypto/ciphers.js";
 import type { PrfName } from "../crypto/kdf.js";
 import type { HeaderSource } from "./find-header.js";
-import type { Magic } from "./header.js";
+import type { Magic } from "./header-fields.js";
 import { type ByteRange, hasOldLayout, isHidden, sectorBytesOf } from "./layout.js";
 import type { UnlockedHeader } from "./unlock.js";
 

@@ -1,6 +1,6 @@
 import type { PrfName } from "../crypto/kdf.js";
 import { UsageError } from "../errors.js";
-import type { Magic } from "./header.js";
+import type { Magic } from "./header-fields.js";
 
 /** Everything but the password and the salt that decides a header key. */
 export interface KdfChoice {

@@ -1,7 +1,7 @@
 import { SECTOR_BYTES } from "../disk/block-device.js";
 import { TrackzeroError } from "../errors.js";
 import { KIB } from "../sizes.js";
-import { FLAG_IN_PLACE, FLAG_SYSTEM, HEADER_BYTES, type VolumeHeader } from "./header.js";
+import { FLAG_IN_PLACE, FLAG_SYSTEM, HEADER_BYTES, type VolumeHeader } from "./header-fields.js";
 
 /** In the new layout each header has this much room, filled up with noise. */
 export const HEADER_AREA_BYTES: number = 64 * KIB;

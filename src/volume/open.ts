@@ -3,9 +3,9 @@ import { TrackzeroError, UsageError } from "../errors.js";
 import { formatSize } from "../sizes.js";
 import { type Container, type ContainerOptions, openContainer } from "./container.js";
 import type { Credentials } from "./credentials.js";
-import { type DataKeys, dataDevice, firstUnitOf } from "./data-device.js";
+import type { DataKeys } from "./data-device.js";
 import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js";
-import { HEADER_BYTES } from "./header.js";
+import { HEADER_BYTES } from "./header-fields.js";
 import { describeVolume, type VolumeInfo } from "./info.js";
 import { type ByteRange, dataArea, endOf, expectedHostBytes, hasOldLayout, roundDown } from "./layout.js";
 import { wipeUnlocked } from "./unlock.js";
@@ -90,6 +90,7 @@ async function assemble(host: Container, path: string, found: FoundHeader, optio
     options.protectHidden && (await findHiddenRange(host, path, info, options.protectHidden, options));
   const area = { startBytes: Math.min(info.dataOffset, host.sizeBytes), sizeBytes: info.dataSize - info.missingBytes };
   const keys = { cipher: found.cipher, mode: found.mode, keyMaterial: found.header.keyMaterial };
+  const { dataDevice, firstUnitOf } = await import("./data-device.js");
   const firstUnit = firstUnitOf(found.mode, area);
   const plaintext = dataDevice(host, area, keys);
   let closing: Promise<void> | undefined;
@@ -132,4 +133,11 @@ export function withHeader<T>(
     const found = await findHeader(host, path, credentials, options);
     return work(host, found).finally(() => wipeUnlocked(found));
   });
+}
+
+/** What a volume is. Only its header is read, and a truncated volume is reported rather than refused. */
+export function inspectVolume(path: string, credentials: Credentials, options: FindOptions = {}): Promise<VolumeInfo> {
+  return withHeader(path, credentials, { ...options, writable: false }, async (host, found) =>
+    surveyVolume(host, path, found, { ...options, allowTruncated: true }),
+  );
 }

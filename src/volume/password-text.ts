@@ -24,11 +24,12 @@ function holdsZeros(name: string): UsageError {
 }
 
 /**
- * The password in a file's bytes, as editors save it: a byte-order mark and final line ends are dropped, and spaces
- * are kept. What could be read in two ways is an error, which never quotes the contents. `name` starts a sentence.
+ * The password in a file's bytes, as editors save it: a byte-order mark and final line ends or blank lines are
+ * dropped, and spaces on its own line are kept. What could be read in two ways is an error, which never quotes the
+ * contents. `name` starts a sentence.
  */
 export function passwordFromText(bytes: Uint8Array, name: string, codePage?: string): string {
-  const text = decodeText(bytes, name, codePage).replace(/^\ufeff+|[\r\n]+$/g, "");
+  const text = decodeText(bytes, name, codePage).replace(/^\ufeff+|[\r\n][\r\n \t]*$/g, "");
   if (text.includes("\0")) throw holdsZeros(name);
   if (/^[\r\n]/.test(text)) throw new UsageError(`${name} starts with an empty line. Put the password on line 1.`);
   if (/[\r\n]/.test(text)) {

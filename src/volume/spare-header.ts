@@ -6,7 +6,7 @@ import { lstat, mkdir, open, realpath, rm } from "node:fs/promises";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { errorMessage, RefusedError } from "../errors.js";
-import { HEADER_BYTES } from "./header.js";
+import { HEADER_BYTES } from "./header-fields.js";
 import { readStart } from "./keyfiles.js";
 import { syncFolder, writeNewFile } from "./new-file.js";
 

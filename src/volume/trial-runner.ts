@@ -1,11 +1,9 @@
 import { availableParallelism } from "node:os";
 import type { CipherName, ModeName } from "../crypto/ciphers.js";
 import { type PrfName, pbkdf2Stream } from "../crypto/kdf.js";
-import { createHeaderCipher } from "../crypto/modes.js";
 import { errorMessage } from "../errors.js";
 import type { Observer } from "../progress.js";
-import { SALT_BYTES, unsealWith, type VolumeHeader } from "./header.js";
-import { deriveHeaderKey } from "./seal.js";
+import { SALT_BYTES, type VolumeHeader } from "./header-fields.js";
 import { FULL_KEY_BYTES, type HeaderCandidate, type Trial } from "./trials.js";
 
 /** A header that opened. `wipeUnlocked` clears its keys. */
@@ -41,9 +39,12 @@ interface KeySource {
 function keySource(password: Uint8Array, pim: number, signal: AbortSignal): KeySource {
   const streams = new Map<string, ReturnType<typeof pbkdf2Stream>>();
   return {
-    derive({ candidate, magic, prf, iterations, keyBytes }) {
+    async derive({ candidate, magic, prf, iterations, keyBytes }) {
       const salt = Buffer.from(candidate.sector.subarray(0, SALT_BYTES));
-      if (prf === "argon2id") return deriveHeaderKey({ magic, prf, pim }, password, salt, keyBytes, signal);
+      if (prf === "argon2id") {
+        const { deriveHeaderKey } = await import("./seal.js");
+        return deriveHeaderKey({ magic, prf, pim }, password, salt, keyBytes, signal);
+      }
       const name = `${prf} ${iterations} ${salt.toString("hex")}`;
       const stream = streams.get(name) ?? pbkdf2Stream(prf, password, salt, iterations, signal);
       streams.set(name, stream);
@@ -53,17 +54,6 @@ function keySource(password: Uint8Array, pim: number, signal: AbortSignal): KeyS
       for (const stream of streams.values()) stream.wipe();
     },
   };
-}
-
-function tryCiphers<C extends HeaderCandidate>(trial: Trial<C>, headerKey: Buffer): UnlockedHeader<C> | undefined {
-  const { candidate, prf, iterations } = trial;
-  for (const { cipher, mode } of trial.suites) {
-    const header = unsealWith(candidate.sector, createHeaderCipher(cipher, mode, headerKey));
-    if (header?.magic === trial.magic) return { candidate, header, prf, iterations, cipher, mode, headerKey };
-    header?.keyMaterial.fill(0);
-  }
-  headerKey.fill(0);
-  return undefined;
 }
 
 function progressMeter(trials: readonly Trial<HeaderCandidate>[], { onProgress }: Observer) {
@@ -99,12 +89,14 @@ export async function runTrials<C extends HeaderCandidate>(
   let argon2Failed = false;
 
   async function attempt(trial: Trial<C>): Promise<UnlockedHeader<C> | undefined> {
-    const key = await keys.derive(trial).catch((error: unknown) => {
+    const deriving = keys.derive(trial).catch((error: unknown) => {
       // A machine with too little memory for Argon2id can still open every other volume.
       if (signal.aborted || trial.prf !== "argon2id" || trials.every(({ prf }) => prf === "argon2id")) throw error;
       if (!argon2Failed) observer.onWarning?.(`Argon2id was not tried. ${errorMessage(error)}`);
       argon2Failed = true;
     });
+    // The ciphers load while the first key is being derived.
+    const [key, { tryCiphers }] = await Promise.all([deriving, import("./try-ciphers.js")]);
     if (signal.aborted) key?.fill(0);
     signal.throwIfAborted();
     const unlocked = key ? tryCiphers(trial, key) : undefined;

@@ -1,7 +1,7 @@
 import { CIPHERS, type CipherName, keyBytes, type ModeName } from "../crypto/ciphers.js";
 import type { PrfName } from "../crypto/kdf.js";
 import { UsageError } from "../errors.js";
-import { HEADER_BYTES, type Magic } from "./header.js";
+import { HEADER_BYTES, type Magic } from "./header-fields.js";
 import { argon2Cost, iterationsFor, kdfsFor } from "./kdf-table.js";
 
 /** 512 bytes that may be a header. */

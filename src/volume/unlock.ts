@@ -20,11 +20,17 @@ async function hasDotKeyfiles({ keyfiles = [] }: Credentials): Promise<boolean> 
   return all.length > (await listKeyfiles(keyfiles)).length;
 }
 
-function passwordHints({ password, codePage }: Credentials): string[] {
+/** What in a password may not be what its owner sees or means. */
+function passwordHints({ password, codePage, keyfiles }: Credentials): string[] {
   if (typeof password !== "string") return [];
-  const hints = password === password.trim() ? [] : ["The password starts or ends with a space, which counts."];
-  if (codePage !== undefined || Buffer.byteLength(password) === password.length) return hints;
-  return [...hints, "The password is not ASCII: an old TrueCrypt volume may need --code-page, such as 1252."];
+  const hints: [boolean, string][] = [
+    [password === "" && !keyfiles?.length, "is empty."],
+    [password !== password.trim(), "starts or ends with a space, which counts."],
+    [/(?! )[\p{C}\p{Z}]/u.test(password), "has an invisible character, such as a tab or a no-break space."],
+    [password !== password.normalize("NFC"), "has accents as separate characters (NFD), which keyboards do not type."],
+    [!codePage && /\P{ASCII}/u.test(password), "is not ASCII: an old TrueCrypt volume may need --code-page."],
+  ];
+  return hints.filter(([applies]) => applies).map(([, hint]) => `The password ${hint}`);
 }
 
 function hintsFor(
@@ -37,7 +43,6 @@ function hintsFor(
     credentials.keyfiles?.length
       ? "Check the keyfiles: all are needed, and their first MiB must be unchanged."
       : "If it has keyfiles, give each with --keyfile.",
-    ...passwordHints(credentials),
   ];
   if (options.hash) hints.push(`Only ${options.hash} was tried. Leave out --hash to try every KDF.`);
   if (skipped.some(({ prf, candidate }) => prf === "argon2id" && !candidate.fallback)) {
@@ -48,7 +53,7 @@ function hintsFor(
       "The backup header was tried with the fast KDFs only. If the header may be damaged, give --backup-header.",
     );
   }
-  return hints;
+  return [...hints, ...passwordHints(credentials)];
 }
 
 /**

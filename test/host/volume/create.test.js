@@ -220,3 +220,11 @@ test("a device with 4096-byte sectors passes them on to the header and the file 
   t.is((await createVolume(device, OUTER, { overwrite: true })).sectorSize, 4096);
   t.is((await plaintextOf(device, OUTER)).readUInt16LE(11), 4096);
 });
+
+test("a write-protected device is refused for writing, or opened for reading instead", async (t) => {
+  const path = await makeVolume(scratch(t), "veracrypt");
+  const { stdout: device } = await tool("losetup", ["--find", "--show", "--read-only", path]);
+  t.teardown(() => tool("losetup", ["--detach", device]));
+  await t.throwsAsync(infoOf(device, OUTER, { writable: true }), { name: "RefusedError" });
+  t.true(await withVolume(device, OUTER, { writable: "if-possible" }, async ({ readOnly }) => readOnly));
+});

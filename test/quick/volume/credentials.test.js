@@ -14,7 +14,7 @@ const read = (contents, codePage) => passwordFromText(Buffer.from(contents), "Th
 const mixed = (keyfiles, password = "x") => kdfPassword({ password, keyfiles });
 
 test("a password file is read as editors save it", (t) => {
-  for (const end of ["", "\n", "\r\n", "\r", "\r\n\r\n"]) {
+  for (const end of ["", "\n", "\r\n", "\r", "\r\n\r\n", "\n  \n"]) {
     const text = PASSWORD + end;
     for (const saved of [text, `\ufeff${text}`, utf16(text), utf16(text).swap16()]) t.is(read(saved), PASSWORD);
   }
@@ -24,7 +24,6 @@ test("a password file is read as editors save it", (t) => {
 test("an ambiguous password file gets its cause, and is never quoted", (t) => {
   const cases = [
     ["secret\nsecond", /second line/],
-    ["secret\n \n", /second line/],
     ["\nsecret", /empty line/],
     [Buffer.from("secret", "utf16le"), /UTF-16 without a byte-order mark/],
     [Buffer.from("secretä", "latin1"), /--code-page/],

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
+import { inspectVolume } from "../../../volume/open.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import type { CommonFlags } from "../../output.js";
@@ -10,7 +11,9 @@ export function define(command: Command): void {
     async (path: string, flags: CommonFlags & OpenFlags) => {
       const request = await readOpenRequest(flags);
       const info = await observed((observer) =>
-        using(openRequested(path, request, { ...observer, allowTruncated: true }), async (volume) => volume.info),
+        request.system || request.options.protectHidden
+          ? using(openRequested(path, request, observer), async (volume) => volume.info)
+          : inspectVolume(path, request.credentials, { ...request.options, ...observer }),
       );
       printVolume(flags, info);
     },
