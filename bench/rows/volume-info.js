@@ -7,10 +7,10 @@ import { createVolume } from "../../dist/src/volume/index.js";
 
 const PASSWORD = "a password for the benchmark";
 
-async function seconds(program, args, exitCode, input = "") {
+async function seconds(program, args, opens, input = "") {
   const start = performance.now();
   const result = await execa(program, args, { input, reject: false });
-  if (result.exitCode !== exitCode) throw new Error(`${program} ended with ${result.exitCode}: ${result.stderr}`);
+  if ((result.exitCode === 0) !== opens) throw new Error(`${program} ended with ${result.exitCode}: ${result.stderr}`);
   return (performance.now() - start) / 1000;
 }
 
@@ -21,24 +21,24 @@ export default {
     const [path, passwordFile] = [join(folder, "default.hc"), join(folder, "password")];
     await createVolume(path, { password: PASSWORD }, { sizeBytes: 1 << 20 });
 
-    async function compare(password, count, ourFlags, [ourExit, theirExit]) {
+    async function compare(password, count, ourFlags) {
       writeFileSync(passwordFile, password);
       const info = [binary, "volume", "info", path, "--password-file", passwordFile, ...ourFlags];
       const dump = ["tcryptDump", "-h", "sha512", "--veracrypt-pim", "485", path];
       const [ours, theirs] = [[], []];
       for (let round = 0; round < count; round++) {
-        ours.push(await seconds(process.execPath, info, ourExit));
-        theirs.push(await seconds(requireTool("cryptsetup"), dump, theirExit, `${password}\n`));
+        ours.push(await seconds(process.execPath, info, password === PASSWORD));
+        theirs.push(await seconds(requireTool("cryptsetup"), dump, password === PASSWORD, `${password}\n`));
       }
       return { peer: "cryptsetup tcryptDump -h sha512 --veracrypt-pim 485", unit: "s", ours, theirs, better: "lower" };
     }
 
-    const opening = await compare(PASSWORD, rounds, [], [0, 0]);
-    const rejecting = await compare("wrong", 1, small ? ["--hash", "sha512"] : [], [3, 2]);
+    const opening = await compare(PASSWORD, rounds, []);
+    const rejecting = await compare("wrong", 1, small ? ["--hash", "sha512"] : []);
     return [
       { work: "volume info on a default VeraCrypt volume, no hints", ...opening, target: "twice as fast" },
       {
-        work: "Rejecting a wrong password: we try every KDF on the standard and the hidden header, the peer one on one",
+        work: "Rejecting a wrong password: ours tries every KDF and header, the peer one KDF and one header",
         ...rejecting,
         target: "measured",
       },

@@ -140,20 +140,21 @@ export async function buildVolume(
   if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
 
   const area = standardArea(recipe, hostBytes);
-  return using(makeContents(area.sizeBytes, sectorBytes), async (contents) => {
-    const plan = { recipe, credentials, area, sectorBytes, hidden: false, contents };
-    const write = (host: BlockDevice): Promise<VolumeInfo> =>
-      populate(host, plan, options, () => fillWithNoise(host, !(options.quick || options.dynamic || copied), options));
-    if (isDevice) return using(openContainer(path, { writable: true }), write);
+  const everywhere = !(options.quick || options.dynamic || copied);
+  const write = (host: BlockDevice): Promise<VolumeInfo> =>
+    using(makeContents(area.sizeBytes, sectorBytes), (contents) => {
+      const plan = { recipe, credentials, area, sectorBytes, hidden: false, contents };
+      return populate(host, plan, options, () => fillWithNoise(host, everywhere, options));
+    });
+  if (isDevice) return using(openContainer(path, { writable: true }), write);
 
-    const writeFile = (): Promise<VolumeInfo> =>
-      writeNewFile(path, overwrite, async (file, partialPath) => {
-        await sizeFile(file, path, hostBytes, options);
-        return using(openFileDevice(partialPath, { writable: true }), write);
-      });
-    const replacing = (await stat(path).catch(() => undefined))?.isFile();
-    return replacing ? using(claimDisk(path), writeFile) : writeFile();
-  });
+  const writeFile = (): Promise<VolumeInfo> =>
+    writeNewFile(path, overwrite, async (file, partialPath) => {
+      await sizeFile(file, path, hostBytes, options);
+      return using(openFileDevice(partialPath, { writable: true }), write);
+    });
+  const replacing = (await stat(path).catch(() => undefined))?.isFile();
+  return replacing ? using(claimDisk(path), writeFile) : writeFile();
 }
 
 /** Makes a volume in a new file, or on a whole device. A file gets its name only when the volume is finished. */

@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { createCipheriv, randomBytes } from "node:crypto";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, truncateSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import test from "ava";
@@ -16,6 +16,7 @@ import {
   makeVolume,
   plaintextOf,
   probe,
+  readAt,
   SECOND,
   tool,
   withVolume,
@@ -184,8 +185,14 @@ test("a dynamic volume of 1 PiB is sparse, and exact beyond 2^32 sectors", async
     t.is(info.dataSize, 2 ** 50 - 256 * KIB);
     for (const offset of offsets) await device.write(sector, offset);
   });
-  await withVolume(path, OUTER, { backupHeader: true }, async ({ device }) => {
-    for (const offset of offsets) t.deepEqual(await readBytes(device, offset, 512), sector);
+  await withVolume(path, OUTER, { backupHeader: true }, async ({ device, mapping }) => {
+    for (const offset of offsets) {
+      t.deepEqual(await readBytes(device, offset, 512), sector);
+      const unit = Buffer.alloc(16);
+      unit.writeBigUInt64LE(BigInt(offset) / 512n + 256n);
+      const byOpenssl = createCipheriv("aes-256-xts", mapping.keyMaterial.subarray(0, 64), unit).update(sector);
+      t.deepEqual(readAt(path, 128 * KIB + offset, 512), byOpenssl);
+    }
   });
   await t.throwsAsync(makeVolume(folder, "veracrypt", { ...options, sizeBytes: 2 ** 50 + 512 }), { message: /1 PiB/ });
 });
