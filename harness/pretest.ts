@@ -1,3 +1,4 @@
+import { accessSync, constants } from "node:fs";
 import type { Observer } from "../src/progress.js";
 import type { Bus, VmOptions } from "./driver/options.js";
 import { withVm } from "./driver/vm.js";
@@ -23,6 +24,16 @@ export interface PretestOptions extends Observer, Pick<VmOptions, "cdrom" | "usb
   readonly bus?: Bus;
 }
 
+/** The little that a system writes before its proof is still plaintext, which belongs on no other disk. */
+function folderInRam(): string | undefined {
+  try {
+    accessSync("/dev/shm", constants.W_OK);
+    return "/dev/shm";
+  } catch {
+    return undefined;
+  }
+}
+
 /**
  * Boots a disk, from `cdrom` or `usb` if given, and types the password. Throws a VmError that shows the screen
  * unless the boot succeeds. The disk is only read, whoever has locked it.
@@ -35,8 +46,10 @@ export async function pretest(
   const machine: VmOptions = {
     disks: [{ path: disk.path, format: disk.format, bus, throwaway: true, ignoreLocks: true }],
     memoryMib: STRANGER_MEMORY_MIB,
+    overlayFolder: folderInRam(),
+    exitOnReboot: true,
     // Unknown boot code may reset the machine at once. Pausing then keeps the evidence in memory.
-    extraArguments: ["-action", "reboot=shutdown,shutdown=pause"],
+    extraArguments: options.proof === "loader" ? ["-no-shutdown"] : [],
     ...{ cdrom, usb, signal, timeoutMs },
   };
   await withVm(askingForProof(machine), async (vm) => {

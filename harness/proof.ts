@@ -60,10 +60,12 @@ export async function waitForProof(vm: Vm, options?: WaitOptions): Promise<Proof
   return result === "no proof" ? undefined : result;
 }
 
+export async function acceptProof(vm: Vm, { ok, detail }: Proof): Promise<void> {
+  if (!ok) throw await vm.failure(`The system did not come up through trackzero: ${detail}`);
+}
+
 /** Fails unless the system mounts its root through our mappings. */
 export async function expectProof(vm: Vm, options?: WaitOptions): Promise<void> {
   const proof = await waitForProof(vm, options);
-  if (proof?.ok) return;
-  const cause = proof?.detail ?? "its initramfs does not hold trackzero's unlock script.";
-  throw await vm.failure(`The system did not come up through trackzero: ${cause}`);
+  await acceptProof(vm, proof ?? { ok: false, detail: "its initramfs does not hold trackzero's unlock script." });
 }

@@ -10,7 +10,7 @@ import { startVm } from "./driver/vm.js";
 import type { Vm } from "./driver/vm-interface.js";
 import { VmError } from "./driver/waiting.js";
 import { answerPrompt, unlock } from "./prompt.js";
-import { askingForProof, expectProof, waitForProof } from "./proof.js";
+import { acceptProof, askingForProof, expectProof, type Proof, waitForProof } from "./proof.js";
 import type { Recorder } from "./recorder.js";
 import { type BootOptions, NotChecked, type Stage, type Subject, type TestDisk } from "./scenario.js";
 
@@ -88,10 +88,11 @@ export function createStage(subject: Subject, folder: string, recorder: Recorder
   }
 
   /** A system that nothing of ours is in can only be seen to come up if it shows a login or a shell. */
-  async function expectSignOfLife(vm: Vm): Promise<void> {
-    if (subject.hasShell) return void (await waitForProof(vm));
-    if (await inTime(waitForProof(vm, { timeoutMs: SHELL_PATIENCE_MS }))) return;
-    notChecked("Whether the system came up cannot be told: it shows no login on the text screen or the serial port.");
+  async function expectSignOfLife(vm: Vm): Promise<Proof | undefined> {
+    if (subject.hasShell) return waitForProof(vm);
+    const waiting = waitForProof(vm, { timeoutMs: SHELL_PATIENCE_MS });
+    if (await inTime(waiting)) return waiting;
+    return notChecked("There is no login on the text screen or the serial port to tell that the system came up.");
   }
 
   return {
@@ -122,7 +123,8 @@ export function createStage(subject: Subject, folder: string, recorder: Recorder
       }),
     expectSystem: (vm) =>
       step("The system comes up", async () => {
-        await (subject.givesProof ? expectProof(vm) : expectSignOfLife(vm));
+        const unaskedProof = await (subject.givesProof ? expectProof(vm) : expectSignOfLife(vm));
+        if (unaskedProof) await acceptProof(vm, unaskedProof);
         await reachShellIfAny(vm);
       }),
     expectPlainSystem: (vm) =>

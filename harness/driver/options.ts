@@ -43,6 +43,8 @@ export interface VmOptions {
   readonly kernel?: { readonly path: string; readonly initrd?: string; readonly append?: string };
   /** How many serial ports there are, from 1 (the default) to 4. */
   readonly serialPorts?: number;
+  /** Where the overlays of throwaway disks lie. The default is TMPDIR, or /var/tmp. */
+  readonly overlayFolder?: string;
   /** Makes QEMU end where the guest would restart. */
   readonly exitOnReboot?: boolean;
   /** The deadline of every wait that names none. */

@@ -29,6 +29,7 @@ export async function startQemu(options: VmOptions): Promise<QemuProcess> {
   const child = spawn(...tiedToThisProcess("qemu-system-x86_64", args, "KILL"), {
     stdio: ["ignore", "ignore", "pipe", ...Array<"pipe">(1 + serialPorts).fill("pipe")],
     detached: true,
+    env: { ...process.env, TMPDIR: options.overlayFolder ?? process.env.TMPDIR },
   });
   const [monitor, ...serialSockets] = child.stdio.slice(MONITOR_FD) as [Duplex, ...Duplex[]];
 
