@@ -4,7 +4,7 @@ import { type PrfName, pbkdf2Stream } from "../crypto/kdf.js";
 import { errorMessage } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { SALT_BYTES, type VolumeHeader } from "./header-fields.js";
-import { FULL_KEY_BYTES, type HeaderCandidate, type Trial } from "./trials.js";
+import type { HeaderCandidate, Trial } from "./trials.js";
 
 /** A header that opened. `wipeUnlocked` clears its keys. */
 export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
@@ -22,8 +22,8 @@ export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
 
 /** An unlock that ends sooner shows no progress. */
 const QUIET_MS = 1000;
-/** Trials this cheap, and of single ciphers, run beside the first one. */
-const TRIVIAL_SECONDS = 0.015;
+/** A first trial this short runs alone. Most volumes open with it, and work started beside it would delay the exit. */
+const HEAD_START_SECONDS = 0.3;
 
 export function wipeUnlocked({ header, headerKey }: UnlockedHeader): void {
   header.keyMaterial.fill(0);
@@ -114,10 +114,9 @@ export async function runTrials<C extends HeaderCandidate>(
   const queue = trials.values();
   const firstToOpen = new Promise<Trial<C> | undefined>((resolve, reject) => {
     async function lane(): Promise<void> {
+      const [first] = trials;
+      if (first && first.costSeconds < HEAD_START_SECONDS && (await outcome(first))) return resolve(first);
       for (const trial of queue) {
-        // Most volumes open at the first trial, and work that has been started beside it delays the exit.
-        const trivial = trial.costSeconds < TRIVIAL_SECONDS && trial.keyBytes < FULL_KEY_BYTES;
-        if (!trivial && (await outcome(trials[0] ?? trial))) return resolve(trials[0]);
         if (await outcome(trial)) resolve(trial);
         if (opened.length > 0) return;
       }

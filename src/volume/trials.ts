@@ -52,7 +52,7 @@ export interface TrialPlan<C extends HeaderCandidate> {
   readonly skipped: readonly Trial<C>[];
 }
 
-export const FULL_KEY_BYTES: number = 192;
+const FULL_KEY_BYTES = 192;
 const SINGLE_CIPHER_KEY_BYTES = 64;
 
 /** The share of VeraCrypt volumes that use each KDF, the bytes in a PBKDF2 block, and the microseconds an iteration takes. */
@@ -153,7 +153,7 @@ export function planTrials<C extends HeaderCandidate>(
       const chance =
         (candidate.likelihood ?? 1) * (unneeded ? 0.01 : 1) * (favourite || magic === "TRUE" ? 1 : PROFILES[prf][0]);
       for (const [index, stage] of stages.entries()) {
-        // The favourite starts at once on one core, while another works through the cheap TrueCrypt trials.
+        // The favourite goes first, even ahead of the cheap TrueCrypt trials.
         const opener = favourite && index === 0 && candidate === usable[0];
         ranked.push([stage, opener ? 0 : stage.costSeconds / (chance * CASCADE_SHARE ** index)]);
       }
