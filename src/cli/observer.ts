@@ -1,3 +1,4 @@
+import { TrackzeroError } from "../errors.js";
 import type { Observer, Progress } from "../progress.js";
 import { formatSize } from "../sizes.js";
 import { say } from "./output.js";
@@ -58,7 +59,7 @@ export async function observed<T>(work: (observer: Required<Observer>) => Promis
     say(`Warning: ${message}`);
   }
 
-  const stop = (): void => controller.abort();
+  const stop = (): void => controller.abort(new TrackzeroError("Interrupted."));
   process.once("SIGINT", stop).once("SIGTERM", stop);
   try {
     return await work({ onProgress, onWarning, signal: controller.signal });
