@@ -42,16 +42,32 @@ report_partitions() {
 }
 
 report_fstab_entry() {
-	if resolve_spec "$1"; then report_partitions partition "$REPLY"; fi
+	resolve_spec "$1" && report_partitions partition "$REPLY" && return 0
+	case $3:$1 in
+	swap:/dev/zram* | swap:/dev/mapper/*) ;;
+	swap:/dev/* | swap:*=*) report warning "The swap space $1 is not on this disk, and stays unencrypted." ;;
+	esac
+}
+
+# The mount table names only one device of a btrfs that has several.
+root_devices() {
+	local member
+	for member in "/sys/fs/btrfs/$(findmnt -no UUID -T /)/devices/"*; do
+		[ ! -e "$member" ] || echo "/dev/${member##*/}"
+	done
+	echo "$1"
 }
 
 check_placement() {
-	local root boot
+	local root boot device
 	root=$(findmnt -nvo SOURCE -T /)
 	boot=$(findmnt -nvo SOURCE -T /boot)
-	report_partitions root-partition "$root" ||
-		obstacle "The root file system, on $root, does not lie wholly in partitions of this disk." \
+	for device in $(root_devices "$root"); do
+		report_partitions root-partition "$device" && continue
+		obstacle "The root file system, on $device, does not lie wholly in partitions of this disk." \
 			"Name the disk that the system is on. A system that spans disks cannot be encrypted."
+		break
+	done
 	[ "$boot" = "$root" ] || report_partitions partition "$boot" ||
 		obstacle "/boot, on $boot, is not on this disk." "Move /boot to this disk, and install the boot manager there."
 	each_fstab_entry /etc/fstab report_fstab_entry

@@ -83,7 +83,7 @@ function runInGuest(
 }
 
 /** All that the guest writes is held in memory, so nothing reaches the disk unless the whole action succeeds. */
-function rehearse(
+export function rehearse(
   disk: OfflineDisk,
   action: IntegrationAction,
   observer: Observer,

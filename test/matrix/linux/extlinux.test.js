@@ -18,6 +18,7 @@ const encrypted = {
     const vm = await startIntegrated(s, disk);
     await expectHealthy(s, vm);
     const resumed = await survivesHibernation(s, vm, disk);
+    await s.step("Rebuild the initramfs", () => resumed.shell("update-initramfs -u", { timeoutMs: 900_000 }));
     const reinstall = "extlinux --update /boot/extlinux && dd if=/usr/lib/EXTLINUX/mbr.bin of=$DRIVE conv=fsync";
     await survivesOverwriting(s, resumed, "Reinstall extlinux and its boot sector", reinstall);
     await decryptsWithoutTrace(s, resumed, disk, "lsinitramfs");

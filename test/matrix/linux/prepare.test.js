@@ -6,7 +6,12 @@ import { openDisk } from "../../../dist/src/disk/image.js";
 import { readPartitionTable } from "../../../dist/src/disk/partitions.js";
 import { withScratchFolder } from "../../../dist/src/host/folders.js";
 import { runTool, tryTool } from "../../../dist/src/host/run.js";
-import { inspectLinux, installIntegration, removeIntegration } from "../../../dist/src/system/linux/prepare.js";
+import {
+  inspectLinux,
+  installIntegration,
+  rehearse,
+  removeIntegration,
+} from "../../../dist/src/system/linux/prepare.js";
 import { debianGuest } from "../../../dist/vm-images/debian.js";
 import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { partitionedDisk, sha256Of } from "../../support/disks.js";
@@ -36,6 +41,22 @@ test.serial("installing twice and removing leaves every file as it was, but for 
     await extract("after");
     const compare = ["-rq", "--no-dereference", "--exclude=diversions-old", "before", "after"];
     t.like(await tryTool("diff", compare, { cwd: folder }), { exitCode: 0, stdout: "" });
+  }),
+);
+
+test.serial("after a power cut at any write of the installation, GRUB reads the old initramfs or the new", (t) =>
+  withDebian(async (disk) => {
+    const [, initrd] = /(initrd\.img-\S+)/.exec(await onRoot(disk.path, ["ls /boot"]));
+    const crcOfInitrd = () => runTool("grub-fstest", [disk.path, "crc", `(loop0,msdos1)/boot/${initrd}`]);
+    const { writes } = await rehearse(disk, "install", {});
+    const seen = new Set([await crcOfInitrd()]);
+    await using(openDisk(disk.path, { writable: true }), (device) =>
+      writes.replay({
+        ...device,
+        write: (bytes, offset) => device.write(bytes, offset).then(async () => void seen.add(await crcOfInitrd())),
+      }),
+    );
+    t.is(seen.size, 2);
   }),
 );
 
