@@ -105,7 +105,7 @@ test.serial("dm-crypt and FUSE read each other's writes, and a hidden volume is 
     await user.mount("data/kuznyechik", "fallback", "--pim", "1");
     t.is(readFileSync(user.at("fallback/from-guest"), "utf8"), "fell back\n");
 
-    const { dataOffset } = await user.json([
+    const { dataOffset, dataSize } = await user.json([
       "volume",
       "info",
       "data/outer",
@@ -113,8 +113,9 @@ test.serial("dm-crypt and FUSE read each other's writes, and a hidden volume is 
       user.hiddenPasswordFile,
     ]);
     const outer = readFileSync(user.at("data/outer"));
-    for (const range of [[0, 128 * 1024], [dataOffset]])
-      t.true(outer.subarray(...range).equals(outerBefore.subarray(...range)));
+    // The headers, the hidden data and the backup headers. The last 4 KiB before those are the outer volume's.
+    for (const range of [[0, 128 * 1024], [dataOffset, dataOffset + dataSize], [-128 * 1024]])
+      t.true(outer.subarray(...range).equals(outerBefore.subarray(...range)), `bytes ${range}`);
     await user.mount("data/outer", "outer", "--read-only");
     t.is(readFileSync(user.at("outer/small"), "utf8"), "kept\n");
   });
