@@ -7,6 +7,7 @@ import { sliceDevice } from "../disk/slice.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { UsageError } from "../errors.js";
 import { formatSize } from "../sizes.js";
+import { isWriteProtected } from "../volume/container.js";
 import type { Credentials } from "../volume/credentials.js";
 import { type OpenOptions, type OpenVolume, openVolume } from "../volume/open.js";
 
@@ -29,12 +30,6 @@ export async function driveOf(path: string): Promise<{ path: string; partition?:
   const folder = await realpath(facts.folder);
   const partition = Number(await readFile(`${folder}/partition`, "utf8"));
   return { path: `/dev/${basename(dirname(folder)).replaceAll("!", "/")}`, partition };
-}
-
-/** Linux lets a write-protected device be opened for writing, and fails only the writes. */
-async function isWriteProtected(path: string): Promise<boolean> {
-  const facts = await blockDeviceFacts(path);
-  return facts !== undefined && Number(await readFile(`${facts.folder}/ro`, "utf8")) === 1;
 }
 
 function narrowed(scope: OpenVolume, partition: Partition): OpenVolume {
@@ -77,7 +72,7 @@ export async function openForAccess(
   otherwise: "scope" | "partition",
 ): Promise<OpenVolume> {
   const locked = !options.readOnly && (await isWriteProtected(path));
-  if (locked) options.onWarning?.(`${path} is write-protected, so it is opened read-only.`);
+  if (locked) options.onWarning?.(`${path} cannot be written, so it is opened read-only.`);
   const opening = { ...options, writable: options.readOnly || locked ? false : ("if-possible" as const) };
   if (!options.system) {
     if (options.partition !== undefined) throw new UsageError("--partition goes with --system.");
