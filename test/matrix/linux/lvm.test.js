@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { startIntegrated, survivesOverwriting } from "../../../dist/harness/scenarios/updates.js";
+import { startIntegrated, survivesUpdates } from "../../../dist/harness/scenarios/updates.js";
 import { runTool } from "../../../dist/src/host/run.js";
 import { createPartitioned, ext4Arguments } from "../../../dist/vm-images/disk-image.js";
 import {
@@ -14,6 +14,10 @@ import {
 import { testScenarios } from "../../support/scenarios.js";
 
 const DATA_UUID = "da7ada7a-0000-4000-8000-000000000001";
+const REINSTALL = {
+  title: "Erase the end of the old GRUB, and reinstall it",
+  command: "dd if=/dev/zero of=$DRIVE bs=512 seek=63 count=192 conv=fsync && grub-install $DRIVE && update-grub",
+};
 
 async function plainDisk(folder) {
   const [path, tree] = [join(folder, "second.img"), join(folder, "second")];
@@ -43,7 +47,7 @@ const encrypted = {
       [`mount /dev/disk/by-uuid/${DATA_UUID} /mnt && cat /mnt/note && umount /mnt`]: "plain",
     });
     const resumed = await survivesHibernation(s, vm, disk, machine);
-    await survivesOverwriting(s, resumed, "Run GRUB's own installer on the drive", "grub-install.trackzero $DRIVE");
+    await survivesUpdates(s, resumed, [REINSTALL]);
   },
 };
 
