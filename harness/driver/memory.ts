@@ -4,10 +4,10 @@ import { TrackzeroError } from "../../src/errors.js";
 import { withFifo } from "./fifo.js";
 import type { Qmp } from "./qmp.js";
 
-export const TEXT_SCREEN_ADDRESS: number = 0xb8000;
+const TEXT_SCREEN_ADDRESS: number = 0xb8000;
 const COLUMNS = 80;
 const ROWS = 25;
-export const TEXT_SCREEN_BYTES: number = COLUMNS * ROWS * 2;
+const TEXT_SCREEN_BYTES: number = COLUMNS * ROWS * 2;
 
 const CODE_PAGE_437_UPPER_HALF =
   "ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐" +
@@ -50,7 +50,7 @@ function glyph(code: number): string {
 }
 
 /** The cells of a VGA text screen (character, attribute) as lines. */
-export function screenText(cells: Buffer): string {
+function screenText(cells: Buffer): string {
   const line = (row: number): string =>
     Array.from({ length: COLUMNS }, (_, column) => glyph(cells.readUInt8(2 * (row * COLUMNS + column)))).join("");
   return Array.from({ length: ROWS }, (_, row) => line(row).trimEnd())
