@@ -1,8 +1,9 @@
 // Compiles the TypeScript, then runs each step in scripts/build-steps whose inputs changed.
-// A step exports `inputs` (files and folders, relative to the root) and `build(root)`.
+// A step exports `inputs` (files and folders, relative to the root) and `build(root)`, which returns false if it
+// lacks a tool and should be tried again by the next build.
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 
@@ -29,6 +30,6 @@ for (const name of existsSync(stepsFolder) ? readdirSync(stepsFolder).sort() : [
   const digest = hash.digest("hex");
   const stamp = join(stampsFolder, name);
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) continue;
-  await step.build(root);
-  writeFileSync(stamp, digest);
+  rmSync(stamp, { force: true });
+  if ((await step.build(root)) !== false) writeFileSync(stamp, digest);
 }

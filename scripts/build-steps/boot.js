@@ -25,7 +25,7 @@ export async function build(root) {
   rmSync(target, { recursive: true, force: true });
   if (!findTool("nasm")) {
     console.error("nasm is not installed, so the boot loader will be assembled when it is first needed.");
-    return;
+    return false;
   }
   mkdirSync(target, { recursive: true });
   const queue = [

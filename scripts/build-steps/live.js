@@ -8,6 +8,7 @@ export const inputs = ["guest/live"];
 
 export function build(root) {
   rmSync(join(root, "dist/guest/live"), { recursive: true, force: true });
-  if (findTool("nasm")) assembleLivePrograms();
-  else console.error("nasm is not installed, so the live converter's programs will be assembled when first needed.");
+  if (findTool("nasm")) return assembleLivePrograms();
+  console.error("nasm is not installed, so the live converter's programs will be assembled when first needed.");
+  return false;
 }
