@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { mkdir, readFile, statfs, writeFile } from "node:fs/promises";
 import { errorCode, TrackzeroError } from "../../errors.js";
 import type { DriveKey } from "../key-data.js";
-import { detachMount, mountRamfs } from "./syscalls.js";
+import { detachMount, lockBytes, mountRamfs } from "./syscalls.js";
 
 export interface MappedPartition {
   readonly number: number;
@@ -30,6 +30,7 @@ const FOLDER = "/run/trackzero/boot";
 const KEYS_FOLDER = `${FOLDER}/keys`;
 const KEY_FILES = { keyMaterial: `${KEYS_FOLDER}/master`, headerKey: `${KEYS_FOLDER}/header` } as const;
 const STATE_VERSION = /^1$/;
+const HEX_DIGITS = Buffer.from("0123456789abcdef");
 const RAMFS_MAGIC = 0x858458f6;
 
 const unreadable = (what: string): TrackzeroError =>
@@ -71,20 +72,46 @@ export function hasBootKeys(): boolean {
   return existsSync(KEY_FILES.keyMaterial);
 }
 
-/** Lock memory first. */
+export function lockKeys({ keyMaterial, headerKey }: BootKeys): void {
+  lockBytes(keyMaterial);
+  lockBytes(headerKey);
+}
+
+// Keys never become strings here: those can be neither wiped nor locked.
+async function readHex(path: string): Promise<Buffer> {
+  const text = await readFile(path);
+  const bytes = Buffer.alloc(text.length >> 1);
+  lockBytes(bytes);
+  const digit = (at: number): number => HEX_DIGITS.indexOf(text.readUInt8(at));
+  for (const index of bytes.keys()) bytes[index] = 16 * digit(2 * index) + digit(2 * index + 1);
+  text.fill(0);
+  return bytes;
+}
+
+async function writeHex(path: string, bytes: Uint8Array): Promise<void> {
+  const text = Buffer.alloc(2 * bytes.length + 1, "\n");
+  lockBytes(text);
+  for (const [index, byte] of bytes.entries()) {
+    text.set([HEX_DIGITS.readUInt8(byte >> 4), HEX_DIGITS.readUInt8(byte & 15)], 2 * index);
+  }
+  await writeFile(path, text, { mode: 0o600 }).finally(() => text.fill(0));
+}
+
 export async function readBootKeys(): Promise<BootKeys | undefined> {
   if (!hasBootKeys()) return undefined;
-  const read = async (path: string): Promise<Buffer> => Buffer.from((await readFile(path, "latin1")).trim(), "hex");
-  return { keyMaterial: await read(KEY_FILES.keyMaterial), headerKey: await read(KEY_FILES.headerKey) };
+  return { keyMaterial: await readHex(KEY_FILES.keyMaterial), headerKey: await readHex(KEY_FILES.headerKey) };
 }
 
 export async function saveBootKeys(keys: BootKeys): Promise<void> {
   await mkdir(KEYS_FOLDER, { recursive: true });
   if ((await statfs(KEYS_FOLDER)).type !== RAMFS_MAGIC) mountRamfs(KEYS_FOLDER);
-  for (const name of ["headerKey", "keyMaterial"] as const) {
-    const { buffer, byteOffset, length } = keys[name];
-    await writeFile(KEY_FILES[name], `${Buffer.from(buffer, byteOffset, length).toString("hex")}\n`, { mode: 0o600 });
-  }
+  await writeHex(KEY_FILES.headerKey, keys.headerKey);
+  await writeHex(KEY_FILES.keyMaterial, keys.keyMaterial);
+}
+
+export function wipeKeys({ keyMaterial, headerKey }: BootKeys): void {
+  keyMaterial.fill(0);
+  headerKey.fill(0);
 }
 
 export async function forgetBootKeys(): Promise<void> {

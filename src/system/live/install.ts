@@ -23,6 +23,7 @@ import {
   triedRescueImage,
 } from "../setup.js";
 import { statusOf } from "../status.js";
+import { lockKeys } from "./boot-state.js";
 import type { LiveResult } from "./operations.js";
 import { writeOrder } from "./order.js";
 import { diskNameOf, disksUnderFile } from "./route.js";
@@ -86,6 +87,7 @@ export async function encryptLive(
   const options = { ...request, pretest: true };
   await checkRequest(credentials, options);
   async function install(setup: Setup): Promise<void> {
+    lockKeys(setup.key);
     const image = await rescueImage(path, setup, passwordText(credentials), options);
     options.signal?.throwIfAborted();
     await saveRecovery(path, setup, image, options);

@@ -7,7 +7,7 @@ import { createXts } from "../../crypto/xts.js";
 import { type BlockDevice, SECTOR_BYTES, using } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { type Descriptor, decodeDescriptor } from "../descriptor.js";
-import { type BootKeys, type BootState, readBootKeys } from "./boot-state.js";
+import { type BootKeys, type BootState, readBootKeys, wipeKeys } from "./boot-state.js";
 import { type DeviceMapper, openDeviceMapper } from "./device-mapper.js";
 import { isZoneHeld, type MappedDrive, unroute, ZONE_NAME } from "./mappings.js";
 import { JOB_FILE } from "./places.js";
@@ -41,8 +41,7 @@ export async function withWorkplace<T>(work: (place: Workplace) => Promise<T>): 
     );
   } finally {
     mapper.close();
-    keys.keyMaterial.fill(0);
-    keys.headerKey.fill(0);
+    wipeKeys(keys);
   }
 }
 

@@ -2,7 +2,6 @@
 import { type ConversionOutcome, checkLimits } from "../../convert/engine.js";
 import { boundaryOf } from "../../convert/recover.js";
 import { type BlockDevice, using } from "../../disk/block-device.js";
-import { openFileDevice } from "../../disk/file-device.js";
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -13,8 +12,8 @@ import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unl
 import { removeLoader } from "../install.js";
 import { integrateRunningSystem } from "../linux/running.js";
 import { changePassword, extendScope, refreshLoader } from "../maintenance.js";
-import { type SystemStatus, statusOf, systemStatus } from "../status.js";
-import { hasBootKeys, readBootKeys, readBootState, saveBootKeys } from "./boot-state.js";
+import { type SystemStatus, systemStatus } from "../status.js";
+import { hasBootKeys, lockKeys, wipeKeys, readBootKeys, readBootState, saveBootKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { clearOutcome, readOrder, readOutcome, writeOrder } from "./order.js";
 import { openRunningDisk, requireRoot, secondConverterRefusal, withRunningDiskLock } from "./running-disk.js";
@@ -67,6 +66,7 @@ function notUnlockedRefusal(path: string): RefusedError {
 }
 
 async function give(drive: UnlockedDrive, wish: "encrypt" | "decrypt", options: RunOptions): Promise<void> {
+  lockKeys(drive.key);
   await installService();
   await saveBootKeys(drive.key);
   await clearOutcome();
@@ -82,17 +82,20 @@ async function pauseService(): Promise<boolean> {
 
 /** Starts the service and follows it. Aborting the signal pauses it; if this process just ends, it goes on. */
 async function follow(path: string, wish: "encrypt" | "decrypt", options: LiveOptions): Promise<LiveResult> {
+  const isUnderWay = ({ state, running }: SystemStatus): boolean => running && state === `${wish}ing`;
+  async function showProgress(): Promise<boolean> {
+    // While the loader is being removed, there is no status to be had.
+    const status = await systemStatus(path).catch(() => undefined);
+    if (!status || !isUnderWay(status)) return false;
+    const { scopeSize: total, encryptedBytes } = status;
+    const [label, done] = wish === "encrypt" ? ["Encrypting", encryptedBytes] : ["Decrypting", total - encryptedBytes];
+    options.onProgress?.({ label, done, total, unit: "bytes" });
+    return options.background === true;
+  }
+
   await startService();
-  if (options.background) return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
-  await using(openFileDevice(path, { direct: true }), (device) =>
-    watchService(async () => {
-      // While the loader is being removed, there is no status to be had.
-      const { scopeSize: total = 0, encryptedBytes = 0 } = (await statusOf(device).catch(() => undefined)) ?? {};
-      const [label, done] =
-        wish === "encrypt" ? ["Encrypting", encryptedBytes] : ["Decrypting", total - encryptedBytes];
-      if (total > 0) options.onProgress?.({ label, done, total, unit: "bytes" });
-    }, options.signal),
-  );
+  const leftRunning = await watchService(showProgress, options.signal);
+  if (leftRunning) return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
   if (options.signal?.aborted) await pauseService();
   const { pausedBy = "asked", skippedSectors = [] } = (await readOutcome()) ?? {};
   const status = await systemStatus(path);
@@ -108,8 +111,13 @@ async function unlockWithBootKeys(
   observer: Observer,
 ): Promise<UnlockedDrive> {
   const keys = await readBootKeys();
-  const key = keys && (await keyOfPresentPassword(device, descriptor, keys));
-  return key ? reopenDrive(device, descriptor, key) : unlockDrive(device, descriptor, await askCredentials(), observer);
+  try {
+    const key = keys && (await keyOfPresentPassword(device, descriptor, keys));
+    if (key) return await reopenDrive(device, descriptor, key);
+  } finally {
+    if (keys) wipeKeys(keys);
+  }
+  return unlockDrive(device, descriptor, await askCredentials(), observer);
 }
 
 /** Goes on in the direction that the journal names, at the saved rate unless another is given. */

@@ -1,11 +1,14 @@
 // What the service does each time it starts: see what is due, and get the converter ready for it.
+import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { using } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
 import type { Observer } from "../../progress.js";
 import { hasBootKeys, readBootState } from "./boot-state.js";
 import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./order.js";
 import { disksUnderFile } from "./route.js";
-import { stage } from "./stage.js";
+import { JOB_FILE } from "./places.js";
+import { IN_MEMORY_COMMAND, stage } from "./stage.js";
 
 /** Removing the integration takes the service and its order with it. */
 async function cleanUp(observer: Observer): Promise<string> {
@@ -22,6 +25,8 @@ async function cleanUp(observer: Observer): Promise<string> {
 
 /** Returns why nothing is to be converted, or undefined once the converter is in memory. */
 export async function prepareRun(observer: Observer): Promise<string | undefined> {
+  // The last run's job is still there only if its release was killed too.
+  if (existsSync(JOB_FILE)) execFileSync(IN_MEMORY_COMMAND[0], [...IN_MEMORY_COMMAND.slice(1), "release"]);
   const [order, boot] = [await readOrder(), await readBootState()];
   if (!order) return "No conversion has been asked for.";
   if (order.wish === "clean-up") return cleanUp(observer);

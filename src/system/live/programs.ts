@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, renameSync } from "node:fs";
 import { packagePath } from "../../host/package.js";
 import { requireTool } from "../../host/tools.js";
 
-const SOURCES = { "io-flusher": "io-flusher.asm", "syscall.node": "syscall.asm" } as const;
+const SOURCES = { launcher: "launcher.asm", "syscall.node": "syscall.asm" } as const;
 const BUILT_FOLDER = "dist/guest/live";
 
 export function assembleLivePrograms(): void {

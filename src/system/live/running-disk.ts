@@ -5,14 +5,12 @@ import { using } from "../../disk/block-device.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { RefusedError } from "../../errors.js";
 import { LOCK_FILE, RUN_FOLDER } from "./places.js";
-import { lockMemory, tryLock } from "./syscalls.js";
+import { tryLock } from "./syscalls.js";
 
-/** Also keeps this process, with the keys that it will hold, out of swap space. */
 export function requireRoot(path: string): void {
   if (process.getuid?.() !== 0) {
     throw new RefusedError(`This system runs from ${path}, and only root may work on that.`, "Try again with sudo.");
   }
-  lockMemory("touched");
 }
 
 export function secondConverterRefusal(path: string): RefusedError {

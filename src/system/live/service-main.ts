@@ -1,14 +1,14 @@
 // The program behind trackzero-convert.service: service-main.js prepare | convert | release
 // Each step loads only what it needs, so that "release" runs from the ramfs alone.
-import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { listSectors } from "../../convert/bad-sectors.js";
 import { using } from "../../disk/block-device.js";
 import { errorMessage } from "../../errors.js";
+import { openDeviceMapper } from "./device-mapper.js";
 import { withWorkplace, wrapUp } from "./job.js";
 import { isZoneHeld } from "./mappings.js";
 import { reportError, reportOutcome } from "./order.js";
-import { JOB_FILE, RAM_FOLDER } from "./places.js";
+import { RAM_FOLDER } from "./places.js";
 import { detachMount, isIoFlusher, lockMemory } from "./syscalls.js";
 
 /** As the unit understands them. */
@@ -21,28 +21,26 @@ function log(message: string): void {
 
 /** Waiting I/O loses nothing, and a guess at the zone would. So a zone stays held until it is recovered. */
 async function release(): Promise<number> {
-  lockMemory("all");
-  await withWorkplace(async (place) => {
-    if (isZoneHeld(place.mapper)) log("The converter ended in the middle of a zone. Recovering it.");
-    for (;;) {
-      try {
-        const lost = await wrapUp(place);
-        if (lost.length > 0) log(`Bad sectors were skipped, and are not converted: ${listSectors(lost)}.`);
-        return;
-      } catch (error) {
-        if (!isZoneHeld(place.mapper)) throw error;
-        log(`The zone cannot be recovered yet, and I/O to it waits: ${errorMessage(error)}`);
-        await sleep(RETRY_MS);
-      }
+  lockMemory();
+  const mapper = openDeviceMapper();
+  if (isZoneHeld(mapper)) log("The converter ended in the middle of a zone. Recovering it.");
+  for (;;) {
+    try {
+      const lost = (await withWorkplace(wrapUp)) ?? [];
+      if (lost.length > 0) log(`Bad sectors were skipped, and are not converted: ${listSectors(lost)}.`);
+      break;
+    } catch (error) {
+      if (!isZoneHeld(mapper)) throw error;
+      log(`The zone cannot be recovered yet, and I/O to it waits: ${errorMessage(error)}`);
+      await sleep(RETRY_MS);
     }
-  });
+  }
+  mapper.close();
   detachMount(RAM_FOLDER);
   return EXIT.done;
 }
 
 async function prepare(): Promise<number> {
-  // Still there only if the release was killed too.
-  if (existsSync(JOB_FILE)) await release();
   const { prepareRun } = await import("./prepare-run.js");
   const idleBecause = await prepareRun({ onWarning: log });
   if (idleBecause === undefined) return EXIT.done;
@@ -53,7 +51,7 @@ async function prepare(): Promise<number> {
 async function convert(): Promise<number> {
   const controller = new AbortController();
   for (const name of ["SIGTERM", "SIGINT"]) process.on(name, () => controller.abort());
-  lockMemory("all");
+  lockMemory();
   if (!isIoFlusher()) log("Linux is older than 5.6: if memory runs out, the system may freeze until it is restarted.");
   const { convertRunningDrive } = await import("./converter.js");
   const { listenForPause } = await import("../control.js");

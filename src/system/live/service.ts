@@ -69,11 +69,12 @@ export async function stopService(): Promise<boolean> {
   return true;
 }
 
-/** Calls `onPoll` until the service has ended or the signal is aborted. */
-export async function watchService(onPoll: () => Promise<void>, signal?: AbortSignal): Promise<void> {
-  for (let polls = 0; !signal?.aborted; polls++) {
-    await onPoll();
-    if ((polls % POLLS_PER_QUESTION === 0 || existsSync(OUTCOME_FILE)) && !(await isServiceActive())) return;
+/** Calls `hasSeenEnough` until it says so, the service has ended or the signal is aborted. True in the first case. */
+export async function watchService(hasSeenEnough: () => Promise<boolean>, signal?: AbortSignal): Promise<boolean> {
+  for (let polls = 1; !signal?.aborted; polls++) {
+    if (await hasSeenEnough()) return true;
+    if ((polls % POLLS_PER_QUESTION === 0 || existsSync(OUTCOME_FILE)) && !(await isServiceActive())) break;
     await sleep(POLL_MS);
   }
+  return false;
 }

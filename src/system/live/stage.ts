@@ -27,7 +27,7 @@ function copyPackage(): void {
   for (const part of [...PACKAGE_PARTS, loaders]) {
     (part.endsWith(".json") ? copyFileSync : copyTree)(packagePath(part), join(target, part));
   }
-  chmodSync(join(target, "dist/guest/live/io-flusher"), 0o700);
+  chmodSync(join(target, "dist/guest/live/launcher"), 0o700);
   // Other packages are loaded whole before the first zone, and recovery needs none. npm puts them inside ours or beside.
   symlinkSync(packagePath("node_modules"), join(target, "node_modules"));
   symlinkSync(dirname(packagePath()), join(RAM_FOLDER, "node_modules"));
@@ -45,8 +45,8 @@ function copyNode(): void {
 }
 
 /** The command that starts service-main from the copy. */
-export const IN_MEMORY_COMMAND: readonly string[] = [
-  `${RAM_FOLDER}/trackzero/dist/guest/live/io-flusher`,
+export const IN_MEMORY_COMMAND: readonly [string, ...string[]] = [
+  `${RAM_FOLDER}/trackzero/dist/guest/live/launcher`,
   ...[`${RAM_FOLDER}/ld.so`, "--library-path", `${RAM_FOLDER}/lib`],
   ...[`${RAM_FOLDER}/node`, "--v8-pool-size=1", "--openssl-config=/dev/null"],
   `${RAM_FOLDER}/trackzero/dist/src/system/live/service-main.js`,

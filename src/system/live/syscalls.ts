@@ -7,8 +7,9 @@ import { addonPath } from "./programs.js";
 type Argument = number | Uint8Array;
 type Syscall = (number: number, ...args: Argument[]) => number;
 
-const NUMBERS = { ioctl: 16, flock: 73, mlockall: 151, prctl: 157, mount: 165, umount2: 166 } as const;
-const MCL = { current: 1, future: 2, onFault: 4 } as const;
+const NUMBERS = { ioctl: 16, madvise: 28, flock: 73, mlock: 149, mlockall: 151, prctl: 157, mount: 165, umount2: 166 } as const;
+const MCL_CURRENT_FUTURE = 1 | 2;
+const MADV_DONTNEED = 4;
 const PR = { setDumpable: 4, getIoFlusher: 58 } as const;
 const LOCK_EX_NB = 2 | 4;
 const MS_NOSUID_NODEV = 2 | 4;
@@ -48,13 +49,21 @@ export function ioctl(what: string, fd: number, request: number, data: Uint8Arra
 }
 
 /**
- * Keeps this process out of swap space and core dumps. "all" also fetches each page that it has not touched yet or
- * that was swapped out, so that no later page fault needs the disk or free memory.
+ * Fetches every page of this process, present and future, and keeps them out of swap space and core dumps.
+ * It must have been started by guest/live/launcher.asm.
  */
-export function lockMemory(pages: "touched" | "all"): void {
-  const flags = MCL.current | MCL.future | (pages === "touched" ? MCL.onFault : 0);
-  call("lock this process in memory", "mlockall", flags);
+export function lockMemory(): void {
+  // The kernel would reject this address, so only the launcher's filter lets the call succeed.
+  if (attempt("madvise", 1, 0, MADV_DONTNEED) !== 0) {
+    throw new TrackzeroError("Cannot lock the converter in memory: that takes a kernel with seccomp filters.");
+  }
+  call("lock the converter in memory", "mlockall", MCL_CURRENT_FUTURE);
   call("forbid core dumps", "prctl", PR.setDumpable, 0);
+}
+
+/** Keeps some bytes out of swap space, in a process that cannot lock all of its memory. */
+export function lockBytes(bytes: Uint8Array): void {
+  call("lock a key in memory", "mlock", bytes, bytes.length);
 }
 
 /** Whether the kernel finds memory for this process without waiting for I/O. */

@@ -1,11 +1,12 @@
-import { closeSync, openSync } from "node:fs";
+import { closeSync, openSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import test from "ava";
 import { parseBootState } from "../../../dist/src/system/live/boot-state.js";
 import { directionOrdered, parseOrder } from "../../../dist/src/system/live/order.js";
 import { isRunningSystemDisk } from "../../../dist/src/system/live/route.js";
 import { unitCommand } from "../../../dist/src/system/live/service.js";
 import { ioctl, tryLock } from "../../../dist/src/system/live/syscalls.js";
-import { fileWith, scratch } from "../../support/cli.js";
+import { fileWith, root, scratch } from "../../support/cli.js";
 
 const ORDER = { version: 1, driveId: "drive", wish: "encrypt", bootId: "first" };
 const order = (changes) => parseOrder(JSON.stringify({ ...ORDER, ...changes }));
@@ -55,6 +56,17 @@ test("the addon passes numbers and memory to the kernel, and errors back", (t) =
   t.true(tryLock(second));
   closeSync(second);
   t.throws(() => ioctl("count", -1, FIONREAD, answer), { code: "EBADF", message: "Cannot count: EBADF." });
+});
+
+test("recovering a held zone needs no npm package, which would lie on the held disk", (t) => {
+  const modules = new Set([join(root, "dist/src/system/live/service-main.js")]);
+  for (const module of modules) {
+    for (const [, name] of readFileSync(module, "utf8").matchAll(/^(?:import|export) [^;]* from "(.*)";/gm)) {
+      if (name.startsWith(".")) modules.add(join(dirname(module), name));
+      else t.regex(name, /^node:/, module);
+    }
+  }
+  t.true(modules.has(join(root, "dist/src/convert/recover.js")));
 });
 
 test("no file is the running system's disk", async (t) => {

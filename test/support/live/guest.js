@@ -17,7 +17,7 @@ export const PASSWORD = "a live password, 20+";
 export const SWAP_MIB = 128;
 export const ROOT_OFFSET = (1 + SWAP_MIB) * 2 ** 20;
 const ROOT_MIB = 512;
-const PATIENCE = { timeoutMs: 20 * 60_000 };
+const PATIENCE = { timeoutMs: 200_000 };
 
 export function stockImage() {
   return debianGuest({ node: true, rootMib: ROOT_MIB, swapMib: SWAP_MIB });
@@ -35,7 +35,7 @@ export async function liveGuest(t) {
     path,
     vm: undefined,
     note(text) {
-      t.log(`${Math.round((performance.now() - startMs) / 1000)} s: ${text}`);
+      console.log(`${Math.round((performance.now() - startMs) / 1000)} s: ${text}`);
     },
     /** As the host sees it, also while the guest runs. */
     status: () => using(openFileDevice(path), statusOf),
