@@ -36,10 +36,16 @@ export default {
     for (let round = 0; round < rounds; round++) {
       const { path } = await subject.copy("encrypted", folder);
       // A decryption comes down to the swap space last, when the guest has long been at work.
-      const { vm, command } = await startRun(path, folder, subject.password, ["--unlock-on-host", "--decrypt", "--rate", "3M"]);
+      const { vm, command } = await startRun(path, folder, subject.password, [
+        "--unlock-on-host",
+        "--decrypt",
+        "--rate",
+        "3M",
+      ]);
       try {
         await vm.shell(`(${WORK}) >/dev/null 2>&1 &`);
-        if ((await systemStatus(path)).encryptedBytes === 0) throw new Error("The conversion outran the guest's start.");
+        if ((await systemStatus(path)).encryptedBytes === 0)
+          throw new Error("The conversion outran the guest's start.");
         const converted = async () => !(await systemStatus(path)).running;
         ours.push(await longestRequestMs(vm, () => vm.waitUntil("the conversion", converted)));
         theirs.push(await longestRequestMs(vm, () => vm.shell(`sleep ${PEER_SECONDS}`)));

@@ -73,7 +73,7 @@ async function moveBoundary(place: Workplace, drive: UnlockedDrive, observer: Ob
   // Compiling the kernel takes memory, which is best found before anything waits for us.
   fingerprintSectors(Buffer.alloc(SECTOR_BYTES), Buffer.alloc(SECTOR_BYTES));
   try {
-    const fence = givingWay(route(mapped, direction, record.zoneStart), mapper.find(ROUTE_NAME)?.device ?? "");
+    const fence = givingWay(await route(mapped, direction, record.zoneStart), mapper.find(ROUTE_NAME)?.device ?? "");
     return await convertDrive(drive, { ...observer, ...limits, direction, fence, zoneSectors: ZONE_SECTORS });
   } finally {
     await wrapUp(place);

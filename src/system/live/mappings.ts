@@ -8,6 +8,7 @@
 //
 // Every table in force is right for the journal's boundary, except that of `zone` while it is suspended. So whenever
 // the converter dies, I/O is either right or waiting.
+import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Fence } from "../../convert/engine.js";
 import type { Zone } from "../../convert/zone.js";
@@ -20,9 +21,10 @@ export const ROUTE_NAME: string = "trackzero-live-route";
 export const ZONE_NAME: string = "trackzero-live-zone";
 
 const ZONES_PER_WINDOW = 4;
-/** udev and LVM open a new device for a moment. */
-const REMOVE_PATIENCE_MS = 30_000;
-const REMOVE_RETRY_MS = 100;
+/** How long udev may take over its events, and it or LVM may keep a new device open. */
+const PATIENCE_MS = 30_000;
+const RETRY_MS = 100;
+const UDEV_QUEUE = "/run/udev/queue";
 
 export interface MappedDrive {
   readonly mapper: DeviceMapper;
@@ -44,6 +46,14 @@ function switchTable(mapper: DeviceMapper, name: string, rows: readonly Row[]): 
   mapper.resume(name);
 }
 
+/** Waits until udev has examined the last switch, so that it cannot do so during the next. */
+async function switchPartitions(drive: MappedDrive, tableOf: (start: number, end: number) => Row[]): Promise<void> {
+  for (let waitedMs = 0; waitedMs < PATIENCE_MS && existsSync(UDEV_QUEUE); waitedMs += RETRY_MS) await sleep(RETRY_MS);
+  for (const partition of inScope(drive).filter((one) => drive.mapper.find(nameOf(one)))) {
+    switchTable(drive.mapper, nameOf(partition), tableOf(partition.startSector, endOf(partition)));
+  }
+}
+
 /** Moving the boundary under a table that the journal does not explain would garble what it shows. */
 export function refuseUnknownTables(drive: MappedDrive, boundary: number): void {
   for (const partition of inScope(drive)) {
@@ -58,7 +68,11 @@ export function refuseUnknownTables(drive: MappedDrive, boundary: number): void 
 }
 
 /** Puts the two helpers under the partitions, and returns the fence that works them. `unroute` takes them out. */
-export function route(drive: MappedDrive, direction: "encrypt" | "decrypt", startBoundary: number): Fence {
+export async function route(
+  drive: MappedDrive,
+  direction: "encrypt" | "decrypt",
+  startBoundary: number,
+): Promise<Fence> {
   const { mapper, rows, diskSectors } = drive;
   const wholeDisk = (boundary: number): Row[] => rows(0, diskSectors, boundary);
   function createHelper(name: string): string {
@@ -67,9 +81,7 @@ export function route(drive: MappedDrive, direction: "encrypt" | "decrypt", star
     return mapper.find(name)?.device ?? "";
   }
   const [zoneDevice, routeDevice] = [createHelper(ZONE_NAME), createHelper(ROUTE_NAME)];
-  for (const partition of inScope(drive).filter((one) => mapper.find(nameOf(one)))) {
-    switchTable(mapper, nameOf(partition), [linearRow(routeDevice, partition.startSector, endOf(partition))]);
-  }
+  await switchPartitions(drive, (start, end) => [linearRow(routeDevice, start, end)]);
 
   let window = { start: 0, end: 0 };
   let loadedBoundary = startBoundary;
@@ -108,12 +120,12 @@ export function isZoneHeld(mapper: DeviceMapper): boolean {
 }
 
 async function removeHelper(mapper: DeviceMapper, name: string): Promise<void> {
-  for (let waitedMs = 0; mapper.find(name); waitedMs += REMOVE_RETRY_MS) {
+  for (let waitedMs = 0; mapper.find(name); waitedMs += RETRY_MS) {
     try {
       mapper.remove(name);
     } catch (error) {
-      if (errorCode(error) !== "EBUSY" || waitedMs >= REMOVE_PATIENCE_MS) throw error;
-      await sleep(REMOVE_RETRY_MS);
+      if (errorCode(error) !== "EBUSY" || waitedMs >= PATIENCE_MS) throw error;
+      await sleep(RETRY_MS);
     }
   }
 }
@@ -123,11 +135,7 @@ export async function unroute(drive: MappedDrive, boundary: number): Promise<voi
   const { mapper, rows } = drive;
   if (isZoneHeld(mapper)) switchTable(mapper, ZONE_NAME, rows(0, drive.diskSectors, boundary));
   // Until a run has made its route, it has switched no partition.
-  if (mapper.find(ROUTE_NAME)) {
-    for (const partition of inScope(drive).filter((one) => mapper.find(nameOf(one)))) {
-      switchTable(mapper, nameOf(partition), rows(partition.startSector, endOf(partition), boundary));
-    }
-  }
+  if (mapper.find(ROUTE_NAME)) await switchPartitions(drive, (start, end) => rows(start, end, boundary));
   await removeHelper(mapper, ROUTE_NAME);
   await removeHelper(mapper, ZONE_NAME);
 }

@@ -13,7 +13,7 @@ import { removeLoader } from "../install.js";
 import { integrateRunningSystem } from "../linux/running.js";
 import { changePassword, extendScope, refreshLoader } from "../maintenance.js";
 import { type SystemStatus, systemStatus } from "../status.js";
-import { hasBootKeys, lockKeys, wipeKeys, readBootKeys, readBootState, saveBootKeys } from "./boot-state.js";
+import { hasBootKeys, lockKeys, readBootKeys, readBootState, saveBootKeys, wipeKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { clearOutcome, readOrder, readOutcome, writeOrder } from "./order.js";
 import { openRunningDisk, requireRoot, secondConverterRefusal, withRunningDiskLock } from "./running-disk.js";

@@ -6,8 +6,8 @@ import { openFileDevice } from "../../disk/file-device.js";
 import type { Observer } from "../../progress.js";
 import { hasBootKeys, readBootState } from "./boot-state.js";
 import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./order.js";
-import { disksUnderFile } from "./route.js";
 import { JOB_FILE } from "./places.js";
+import { disksUnderFile } from "./route.js";
 import { IN_MEMORY_COMMAND, stage } from "./stage.js";
 
 /** Removing the integration takes the service and its order with it. */

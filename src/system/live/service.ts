@@ -11,7 +11,7 @@ import { IN_MEMORY_COMMAND } from "./stage.js";
 const UNITS_FOLDER = "/etc/systemd/system";
 /** Each unit, and the folder whose link starts it. */
 const UNITS = { [SERVICE]: "multi-user.target.wants", "trackzero-sleep.service": "sleep.target.requires" };
-const POLL_MS = 500;
+const POLL_MS = 1000;
 /** Asking systemd starts a process, so it is asked seldom until the run has reported. */
 const POLLS_PER_QUESTION = 10;
 

@@ -7,7 +7,16 @@ import { addonPath } from "./programs.js";
 type Argument = number | Uint8Array;
 type Syscall = (number: number, ...args: Argument[]) => number;
 
-const NUMBERS = { ioctl: 16, madvise: 28, flock: 73, mlock: 149, mlockall: 151, prctl: 157, mount: 165, umount2: 166 } as const;
+const NUMBERS = {
+  ioctl: 16,
+  madvise: 28,
+  flock: 73,
+  mlock: 149,
+  mlockall: 151,
+  prctl: 157,
+  mount: 165,
+  umount2: 166,
+} as const;
 const MCL_CURRENT_FUTURE = 1 | 2;
 const MADV_DONTNEED = 4;
 const PR = { setDumpable: 4, getIoFlusher: 58 } as const;

@@ -68,7 +68,7 @@ function model(disk, requestsBeforeKill = Infinity) {
 }
 
 async function convertAll({ drive, check }, disk, direction) {
-  const fence = route(drive, direction, disk.boundary);
+  const fence = await route(drive, direction, disk.boundary);
   const step = direction === "encrypt" ? ZONE_SECTORS : -ZONE_SECTORS;
   while (disk.boundary !== (direction === "encrypt" ? SCOPE_END : SCOPE_START)) {
     const zone = { startSector: Math.min(disk.boundary, disk.boundary + step), sectorCount: ZONE_SECTORS };
@@ -103,7 +103,7 @@ for (const direction of ["encrypt", "decrypt"]) {
 
 test("a zone that is given up is released with the old boundary", async (t) => {
   const kernel = model({ boundary: 30 });
-  const fence = route(kernel.drive, "encrypt", 30);
+  const fence = await route(kernel.drive, "encrypt", 30);
   await fence.hold({ startSector: 30, sectorCount: ZONE_SECTORS });
   await fence.release(30);
   t.notThrows(() => kernel.check({ mayWait: false }));

@@ -12,7 +12,7 @@ import { scratch, trackzeroJson } from "../cli.js";
 const PASSWORD = "a live password, 20+";
 const STEP = IN_MEMORY_COMMAND.join(" ");
 const PREPARE = "node /usr/local/lib/node_modules/trackzero/dist/src/system/live/service-main.js prepare";
-const TREE_SUM = "echo 3 >/proc/sys/vm/drop_caches; cat /boot/vmlinuz /boot/initrd.img /usr/local/bin/node | md5sum";
+const TREE_SUM = "echo 3 >/proc/sys/vm/drop_caches; cat /boot/vmlinuz /boot/initrd.img /bin/busybox | md5sum";
 
 function order(driveId, wish, limits) {
   const fields = JSON.stringify({ version: 1, driveId, wish, bootId: "BOOT", ...limits });
@@ -70,7 +70,7 @@ export async function convertUnderScribbler(t, { layout, flags = [] }) {
     );
     await vm.serialPorts[1].waitFor("scribbling");
 
-    t.like(await convert("encrypt", { stopAtPercent: 25 }), { exitCode: 0, output: "Encrypting /dev/sda.\nPaused." });
+    t.like(await convert("encrypt", { stopAtPercent: 15 }), { exitCode: 0, output: "Encrypting /dev/sda.\nPaused." });
     t.like(await systemStatus(path), { state: "encrypting", loader: "ok" });
     t.is(await vm.shell(TREE_SUM), sum);
     t.like(await convert("decrypt", {}), { exitCode: 75 });

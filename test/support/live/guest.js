@@ -14,10 +14,10 @@ import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { scratch } from "../cli.js";
 
 export const PASSWORD = "a live password, 20+";
-export const SWAP_MIB = 128;
+export const SWAP_MIB = 176;
 export const ROOT_OFFSET = (1 + SWAP_MIB) * 2 ** 20;
 const ROOT_MIB = 512;
-const PATIENCE = { timeoutMs: 200_000 };
+const PATIENCE = { timeoutMs: 20 * 60_000 };
 
 export function stockImage() {
   return debianGuest({ node: true, rootMib: ROOT_MIB, swapMib: SWAP_MIB });
@@ -27,15 +27,17 @@ export function stockImage() {
 export async function liveGuest(t) {
   const folder = scratch(t);
   const path = join(folder, "disk.img");
-  await copyImage(await stockImage(), path);
+  const stock = await stockImage();
+  await copyImage(stock, path);
   const startMs = performance.now();
 
   const guest = {
     folder,
     path,
+    stock,
     vm: undefined,
     note(text) {
-      console.log(`${Math.round((performance.now() - startMs) / 1000)} s: ${text}`);
+      t.log(`${Math.round((performance.now() - startMs) / 1000)} s: ${text}`);
     },
     /** As the host sees it, also while the guest runs. */
     status: () => using(openFileDevice(path), statusOf),

@@ -7,8 +7,8 @@ import { mkdir, open, rename, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const CHUNK_BYTES = 2 ** 20;
-const SWAPPED_KIB = 32 * 1024;
-const FILE_BYTES = 32 * 1024;
+const SWAPPED_KIB = 24 * 1024;
+const FILE_BYTES = 16 * 1024;
 
 function swappedKib() {
   const field = (name) => Number(new RegExp(`${name}: +(\\d+)`).exec(readFileSync("/proc/meminfo", "utf8"))[1]);

@@ -7,19 +7,11 @@ import { using } from "../../../dist/src/disk/block-device.js";
 import { openFileDevice } from "../../../dist/src/disk/file-device.js";
 import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { trackzero } from "../../support/cli.js";
-import {
-  extract,
-  fsckComplaints,
-  liveGuest,
-  PASSWORD,
-  ROOT_OFFSET,
-  soundFiles,
-  stockImage,
-} from "../../support/live/guest.js";
+import { extract, fsckComplaints, liveGuest, PASSWORD, ROOT_OFFSET, soundFiles } from "../../support/live/guest.js";
 
 const MIB = 2 ** 20;
 
-/** Stops the converter until it is caught with a zone held and recorded, then kills every process of the service. */
+/** Stops the converter until it is caught with a zone held, then kills it. */
 const KILL_IN_ZONE = `
 pid=$(systemctl show -p MainPID --value trackzero-convert)
 zone=$(dirname $(grep -lx trackzero-live-zone /sys/block/dm-*/dm/name))
@@ -47,6 +39,7 @@ test.serial("stock Debian encrypts itself under load and through three power cut
     t.is(state, "encrypting");
     await guest.switchOn();
     await guest.unlock();
+    await advance(1);
     return zoneInFlight;
   }
   const advance = async (bytes) => {
@@ -123,7 +116,7 @@ test.serial("stock Debian encrypts itself under load and through three power cut
   t.is(await fsckComplaints(guest.path, ROOT_OFFSET), "");
   const system = ["/boot", "/usr", "/etc/systemd"];
   const now = await extract(guest.path, ROOT_OFFSET, [...system, "/data"], join(guest.folder, "now"));
-  const stock = await extract(await stockImage(), ROOT_OFFSET, system, join(guest.folder, "stock"));
+  const stock = await extract(guest.stock, ROOT_OFFSET, system, join(guest.folder, "stock"));
   const difference = await execa("diff", ["-rq", "--no-dereference", stock, now], { reject: false });
   t.is(difference.stdout, `Only in ${now}: data`);
 

@@ -42,7 +42,10 @@ test.serial("a guest writes while its drive is encrypted behind it, then decrypt
   t.is(await first.vm.shell("dmsetup table | cut -d' ' -f4 | uniq"), "crypt");
   t.not((await first.vm.tryShell("/usr/lib/trackzero/boot/hibernation before")).exitCode, 0);
   t.not((await first.vm.tryShell("echo disk >/sys/power/state")).exitCode, 0);
-  t.is((await trackzero(["system", "resume", disk.path, "--password-file", "-"], { input: subject.password })).exitCode, 4);
+  t.is(
+    (await trackzero(["system", "resume", disk.path, "--password-file", "-"], { input: subject.password })).exitCode,
+    4,
+  );
   t.like(await trackzeroJson(t, ["system", "pause", disk.path]), { wasRunning: true, state: "encrypting" });
   await first.vm.shell("sync");
   first.command.kill("SIGINT");
@@ -88,7 +91,9 @@ test.serial("a drive that is encrypted, or half decrypted, just runs: no passwor
 
 test.serial("the console shows the prompt and takes the password", async (t) => {
   const disk = await subject.copy("encrypted", scratch(t));
-  const command = trackzero(["system", "run", disk.path, "--display", "console", "--memory", "256M"], { stdin: "pipe" });
+  const command = trackzero(["system", "run", disk.path, "--display", "console", "--memory", "256M"], {
+    stdin: "pipe",
+  });
   t.teardown(() => command.kill("SIGKILL"));
   const replies = [
     [/Enter password/, `${subject.password}\r`],

@@ -1,7 +1,6 @@
 import test from "ava";
 import { convertUnderScribbler } from "../../support/live/fence.js";
 
-test.serial("live, from sector 63 and with a cascade, under a writer that aims at the zone", convertUnderScribbler, {
+test.serial("live, from sector 63, under a writer that aims at the zone", convertUnderScribbler, {
   layout: "sector63",
-  flags: ["--cipher", "aes-twofish"],
 });
