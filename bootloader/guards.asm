@@ -146,24 +146,31 @@ check_partition:
 hibernated:
         refuse  "The system is hibernated. Start it and shut it down first."
 
-; Returns unless a sector below the boundary holds plaintext. Zeros do not count: trimming leaves them.
+; Returns unless a sector below the boundary holds plaintext.
 ; in: edx:eax = sector number
 refuse_if_plaintext:
         pushad
         call    clip_to_region
         cmp     word [si], transfer_ciphertext
         jne     .done
-        call    load_far_sector
-        call    count_zeros
-        sub     bx, MIN_PLAINTEXT_ZEROS
-        cmp     bx, SECTOR_BYTES - MIN_PLAINTEXT_ZEROS
-        jae     .done
+        call    holds_plaintext
+        jnc     .done
         say     "Sector "
         call    print_number
         say     ` is not encrypted: its partition was formatted without the key.\n`
         refuse  "Decrypting would garble it."
 .done:
         popad
+        ret
+
+; in:  edx:eax = sector number
+; out: CF set if it holds plaintext. Zeros alone do not count: trimming leaves them.
+; clobbers: bx
+holds_plaintext:
+        call    load_far_sector
+        call    count_zeros
+        sub     bx, MIN_PLAINTEXT_ZEROS
+        cmp     bx, SECTOR_BYTES - MIN_PLAINTEXT_ZEROS
         ret
 
 ; out: bx = the zero bytes in `sector`

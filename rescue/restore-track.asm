@@ -9,6 +9,7 @@ restore_boot_loader:
         call    unlock_drive
 .found:
         call    require_installed
+        call    warn_if_reinstalled
         ask     "Restore the boot loader?"
         jc      restart
         call    restore_saved_track
@@ -40,6 +41,29 @@ restore_boot_loader:
         call    refill_key_data
         say     "The boot loader is restored. If it refuses the password, restore key data too."
         jmp     conclude
+
+; A new system leaves the service area, and with it the drive's id, as it was.
+; clobbers: eax, bx, cx, edx, edi
+warn_if_reinstalled:
+        xor     bx, bx
+        call    load_head
+        jne     .done
+        mov     eax, [sector + HEAD.scopeStart]
+        mov     edx, [sector + HEAD.scopeStart + 4]
+        cmp     eax, [sector + HEAD.zoneStart]
+        je      .done
+        mov     cx, SWAP_SIGNATURE_SECTOR + 1
+.sector:
+        call    holds_plaintext
+        jc      .warn
+        call    step_sector
+        loop    .sector
+        ret
+.warn:
+        say     `DANGER: the drive holds unencrypted data where ciphertext should be. If a new\n`
+        say     `system was installed on it, that will no longer start.\n`
+.done:
+        ret
 
 ; out: ZF set if the second loader copy's sectors hold fingerprints that recovery may need
 ; clobbers: bx

@@ -80,6 +80,15 @@ test.serial("a GRUB that was installed over the track becomes the saved one", as
   t.deepEqual(differences(await decryptedOnHost(drive), drive.plain), []);
 });
 
+test.serial("restoring the loader warns on a drive that was reinstalled, and on no other", async (t) => {
+  const drive = await makeDrive({ prepare: withSuperblock(2048) });
+  await boot(drive, { cdrom: await rescueIso(t, drive) }, async (vm) => {
+    t.notRegex(await repair(vm, "loader", LOADER), /DANGER/);
+    drive.bytes.set(sectorsOf(drive.plain, 2048, 8), 2048 * 512);
+    t.regex(await repair(vm, "loader", LOADER), /DANGER.*unencrypted data/);
+  });
+});
+
 test.serial("compact: restoring the loader spares the fingerprints of a zone in flight", async (t) => {
   const drive = await cutInZone(await makeDrive({ layout: "compact", percent: 50 }), "encrypt");
   const intact = Buffer.from(drive.bytes);
