@@ -44,7 +44,7 @@ async function overlayOn(base: TestDisk, folder: string): Promise<TestDisk> {
   return { path, format: "qcow2", rescueIso: base.rescueIso };
 }
 
-/** `system encrypt` refuses an overlay, which would in any case grow as large as a copy. */
+/** Encrypting refuses an overlay, which would in any case grow as large as a copy. */
 async function flatCopy(base: TestDisk, folder: string, signal?: AbortSignal): Promise<TestDisk> {
   await mkdir(folder, { recursive: true });
   const path = join(folder, "disk.img");
@@ -116,7 +116,7 @@ export async function imageSubject(path: string, folder: string, options: ImageO
   async function copy(wanted: DiskState, into: string): Promise<TestDisk> {
     if (wanted === "encrypted") return overlayOn(await encrypted(), into);
     if (!mayDecrypt) throw new NotChecked(NEEDS_PLAINTEXT);
-    if (wanted === "half") return overlayOn(await half(), into);
+    if (wanted === "half") return flatCopy(await half(), into, signal);
     return flatCopy({ ...(await plain()), rescueIso: join(into, "rescue.iso") }, into, signal);
   }
 

@@ -118,7 +118,9 @@ function sourceOptions(disk: VmDisk): string[] {
 }
 
 function driveOption(id: string, disk: VmDisk): string {
-  const flags = [disk.readOnly && "readonly=on", disk.throwaway && "snapshot=on", disk.ignoreFlushes && "cache=unsafe"];
+  // QEMU keeps an image's own tables in memory until a flush, and a BIOS never sends one.
+  const scratchCache = (disk.format ?? "raw") === "raw" ? "cache=unsafe" : "cache=writethrough,cache.no-flush=on";
+  const flags = [disk.readOnly && "readonly=on", disk.throwaway && "snapshot=on", disk.ignoreFlushes && scratchCache];
   return [`if=none,id=${id},werror=report`, ...sourceOptions(disk), ...flags.filter(Boolean)].join(",");
 }
 
