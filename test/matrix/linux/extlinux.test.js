@@ -33,7 +33,9 @@ const cloned = {
     const sizeBytes = (await stat(disk.path)).size + 2 ** 26;
     for (const { path } of [older, disk]) await truncate(path, sizeBytes);
     await s.trackzero(["system", "extend", disk.path]);
-    const vm = await startIntegrated(s, disk, { disksBefore: [{ path: older.path }], bootOrder: ["disk1"] });
+    // As nvme0n1 the older copy is looked at first, and leaves the name sda to the clone.
+    const disksBefore = [{ path: older.path, bus: "nvme" }];
+    const vm = await startIntegrated(s, disk, { disksBefore, bootOrder: ["disk1"] });
     await expectOutputs(s, vm, "The clone was chosen, and all of it is in the scope", {
       ". /run/trackzero/boot/state; [ /dev/$DISK -ef /dev/disk/by-id/ata-*disk1 ] && echo $BOUNDARY": `${sizeBytes / 512}`,
       "findmnt -no SOURCE /": "/dev/mapper/trackzero1",
