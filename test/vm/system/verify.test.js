@@ -90,3 +90,8 @@ test.serial("Ctrl-C leaves no QEMU and no scratch file, and the image unchanged"
   t.deepEqual(readdirSync(folder), []);
   t.is(sha256(disk), before);
 });
+
+test.serial("on an image, the host can finish a conversion, and the loader's writes survive a power cut", async (t) => {
+  const report = await verified(t, await smallGuest(), ["--os", "none", "--only", "power-cut,rescue-power-cut"], 0);
+  t.like(report, { passed: 2, notChecked: 0 });
+});
