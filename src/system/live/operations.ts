@@ -21,6 +21,7 @@ import {
   installService,
   isServiceActive,
   refuseWithoutSystemd,
+  removeIntegrationAndService,
   startService,
   stopService,
   watchService,
@@ -188,7 +189,7 @@ export async function decryptLive(
     return false;
   });
   if (serviceHasWork) return follow(path, "decrypt", options);
-  await integrateRunningSystem("remove", path, { onProgress: options.onProgress, onWarning: options.onWarning });
+  await removeIntegrationAndService(path, { onProgress: options.onProgress, onWarning: options.onWarning });
   return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
 }
 

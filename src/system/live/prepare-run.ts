@@ -10,7 +10,6 @@ import { JOB_FILE } from "./places.js";
 import { disksUnderFile } from "./route.js";
 import { IN_MEMORY_COMMAND, stage } from "./stage.js";
 
-/** Removing the integration takes the service and its order with it. */
 async function cleanUp(observer: Observer): Promise<string> {
   const { findDescriptor } = await import("../drive.js");
   const paths = (await disksUnderFile("/")).map((name) => `/dev/${name}`);
@@ -19,7 +18,7 @@ async function cleanUp(observer: Observer): Promise<string> {
       return `The loader is still on ${path}. Remove it: trackzero system decrypt ${path}`;
     }
   }
-  await (await import("../linux/running.js")).integrateRunningSystem("remove", paths[0] ?? "", observer);
+  await (await import("./service.js")).removeIntegrationAndService(paths[0] ?? "", observer);
   return "The integration is removed.";
 }
 

@@ -1,16 +1,19 @@
 // Installing, starting, stopping and watching the systemd service.
 import { existsSync } from "node:fs";
-import { mkdir, readFile, rm, symlink, writeFile } from "node:fs/promises";
+import { mkdir, readFile, rm, rmdir, symlink, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { RefusedError } from "../../errors.js";
 import { packagePath } from "../../host/package.js";
 import { runTool, tryTool } from "../../host/run.js";
+import type { Observer } from "../../progress.js";
+import { integrateRunningSystem } from "../linux/running.js";
 import { OUTCOME_FILE, SERVICE } from "./places.js";
 import { IN_MEMORY_COMMAND } from "./stage.js";
 
 const UNITS_FOLDER = "/etc/systemd/system";
+const SLEEP_LINKS = "sleep.target.requires";
 /** Each unit, and the folder whose link starts it. */
-const UNITS = { [SERVICE]: "multi-user.target.wants", "trackzero-sleep.service": "sleep.target.requires" };
+const UNITS = { [SERVICE]: "multi-user.target.wants", "trackzero-sleep.service": SLEEP_LINKS };
 const POLL_MS = 1000;
 /** Asking systemd starts a process, so it is asked seldom until the run has reported. */
 const POLLS_PER_QUESTION = 10;
@@ -48,6 +51,13 @@ export async function installService(): Promise<void> {
     changed = true;
   }
   if (changed) await runTool("systemctl", ["daemon-reload"]);
+}
+
+/** The integration's own removal takes the units and the order with it. */
+export async function removeIntegrationAndService(disk: string, observer: Observer): Promise<void> {
+  await integrateRunningSystem("remove", disk, observer);
+  // This fails, as it should, if other units have links there.
+  await rmdir(`${UNITS_FOLDER}/${SLEEP_LINKS}`).catch(() => {});
 }
 
 /** True also while it starts, stops, or waits to start again. */

@@ -102,12 +102,17 @@ test.serial("stock Debian encrypts itself under load and through three power cut
   t.like(await trackzero(exporting, { input: PASSWORD }), { exitCode: 0 });
   t.is(await fsckComplaints(exported, ROOT_OFFSET - scopeOffset), "");
 
-  t.like(await guest.trackzero("system decrypt /dev/sda", { password: PASSWORD }), {
-    state: "plain",
-    loader: "absent",
-  });
+  // The workload takes all the memory that there is, so it starts anew once the converter has its share.
+  await guest.shell("pkill -x node; while pgrep -x node >/dev/null; do sleep 0.2; done");
+  const decrypt = `trackzero system decrypt /dev/sda --yes --json --password-file - <<<'${PASSWORD}'`;
+  await guest.shell(`(${decrypt} >/run/result 2>/run/said; echo $? >/run/exit-code) &`);
+  await guest.waitForStatus("the decryption", ({ state }) => state === "decrypting");
+  await startWorkload();
+  const exitCode = await guest.shell("until [ -s /run/exit-code ]; do sleep 1; done; cat /run/exit-code");
+  t.is(exitCode, "0", await guest.shell("cat /run/said"));
+  t.like(JSON.parse(await guest.shell("cat /run/result")), { state: "plain", loader: "absent" });
   guest.note("decrypted");
-  t.regex(await guest.shell("pgrep -c -f workload.mjs"), /^[1-9]/);
+  t.is(await guest.shell("pgrep -c -x node"), "1");
   await guest.vm.reboot();
   await guest.vm.waitForShell();
   await guest.vm.powerOff();
