@@ -38,7 +38,7 @@ const cloned = {
     const vm = await startIntegrated(s, disk, { disksBefore, bootOrder: ["disk1"] });
     await expectOutputs(s, vm, "The clone was chosen, and all of it is in the scope", {
       ". /run/trackzero/boot/state; [ /dev/$DISK -ef /dev/disk/by-id/ata-*disk1 ] && echo $BOUNDARY": `${sizeBytes / 512}`,
-      "findmnt -no SOURCE /": "/dev/mapper/trackzero1",
+      "lsblk -dno NAME $(findmnt -no SOURCE /)": "trackzero1",
     });
   },
 };
