@@ -24,6 +24,6 @@ if (process.env._PACOTE_NO_PREPARE_ && process.env.npm_config_global === "true")
 if (!existsSync(join(root, "node_modules/.bin/tsc"))) {
   // With --global or --omit=dev, npm leaves the compilers out of the clone that it asks us to build.
   const local = ["--global=false", "--location=project", "--prefix", root];
-  execFileSync("npm", ["ci", "--ignore-scripts", "--include=dev", ...local], options);
+  execFileSync("npm", ["ci", "--ignore-scripts", "--include=dev", "--prefer-offline", ...local], options);
 }
 execFileSync(process.execPath, [join(root, "scripts/build.js")], options);

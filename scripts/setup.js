@@ -45,7 +45,7 @@ function installNodePackages() {
   const wanted = Object.entries(packagesIn(join(root, "package-lock.json")));
   if (wanted.every(([path, entry]) => !path || entry.optional || installed[path]?.version === entry.version)) return;
   console.error("Installing the npm packages in package-lock.json");
-  run("npm", "ci", "--ignore-scripts", "--include=dev");
+  run("npm", "ci", "--ignore-scripts", "--include=dev", "--prefer-offline");
 }
 
 installSystemPackages(LEVELS[process.argv[2]]);
