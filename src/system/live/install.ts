@@ -24,6 +24,7 @@ import {
 } from "../setup.js";
 import { statusOf } from "../status.js";
 import { lockKeys } from "./boot-state.js";
+import { refuseWithoutMemory } from "./memory.js";
 import type { LiveResult } from "./operations.js";
 import { writeOrder } from "./order.js";
 import { diskNameOf, disksUnderFile } from "./route.js";
@@ -35,6 +36,7 @@ async function planLive(path: string, options: CheckOptions): Promise<Plan> {
     throw new UsageError("--os none does not go with the disk that this system runs from: it could not start again.");
   }
   refuseWithoutSystemd();
+  refuseWithoutMemory();
   if (existsSync("/sys/firmware/efi")) {
     throw new RefusedError(
       "This system was started through UEFI, and the pre-boot prompt needs a BIOS, or UEFI's legacy mode.",

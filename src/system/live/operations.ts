@@ -15,6 +15,7 @@ import { changePassword, extendScope, refreshLoader } from "../maintenance.js";
 import { type SystemStatus, systemStatus } from "../status.js";
 import { hasBootKeys, lockKeys, readBootKeys, readBootState, saveBootKeys, wipeKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
+import { refuseWithoutMemory } from "./memory.js";
 import { clearOutcome, readOrder, readOutcome, writeOrder } from "./order.js";
 import { openRunningDisk, requireRoot, secondConverterRefusal, withRunningDiskLock } from "./running-disk.js";
 import {
@@ -157,6 +158,7 @@ export async function pauseLive(path: string): Promise<SystemStatus & { readonly
 async function beginDecryption(path: string, drive: UnlockedDrive, options: LiveOptions): Promise<boolean> {
   const { device, descriptor, journal } = drive;
   if (await startedThroughLoader(descriptor)) {
+    refuseWithoutMemory();
     await give(drive, "decrypt", options);
     return true;
   }

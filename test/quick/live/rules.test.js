@@ -2,6 +2,7 @@ import { closeSync, openSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import test from "ava";
 import { parseBootState } from "../../../dist/src/system/live/boot-state.js";
+import { refuseWithoutMemory } from "../../../dist/src/system/live/memory.js";
 import { directionOrdered, parseOrder } from "../../../dist/src/system/live/order.js";
 import { isRunningSystemDisk } from "../../../dist/src/system/live/route.js";
 import { unitCommand } from "../../../dist/src/system/live/service.js";
@@ -74,4 +75,15 @@ test("no file is the running system's disk", async (t) => {
   for (const path of [fileWith(folder, "disk.img", ""), folder, `${folder}/absent`]) {
     t.false(await isRunningSystemDisk(path));
   }
+});
+
+test("a system that cannot spare the converter's memory is refused", (t) => {
+  const meminfo = (total, available, swap) =>
+    Object.entries({ MemTotal: total, MemAvailable: available, SwapFree: swap })
+      .map(([name, mib]) => `${name}:    ${mib * 1024} kB\n`)
+      .join("");
+  t.throws(() => refuseWithoutMemory(meminfo(512, 150, 0)), { message: /needs 200 MiB of RAM.* spare 150 MiB/ });
+  t.throws(() => refuseWithoutMemory(meminfo(192, 60, 4096)), { message: /spare 156 MiB/ });
+  t.notThrows(() => refuseWithoutMemory(meminfo(512, 150, 100)));
+  t.notThrows(() => refuseWithoutMemory(""));
 });
