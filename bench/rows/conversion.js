@@ -7,11 +7,12 @@ import { timed } from "../timed.js";
 const MIB = 2 ** 20;
 const PASSWORD = "the bench needs this longish one";
 
-/** A fresh image of random data, durable and in the page cache, as it is for every contender. */
-function freshImage(path, sizeMib) {
+/** A fresh image of random data, durable and in the page cache. Only ours has an MBR: cryptsetup refuses one. */
+function freshImage(path, sizeMib, partitioned) {
   rmSync(path, { force: true });
   const fd = openSync(path, "w");
-  writeSync(fd, mbrDisk({ sizeBytes: MIB, partitions: [{ start: 2048, sectors: sizeMib * 2048, active: true }] }));
+  const partitions = [{ start: 2048, sectors: sizeMib * 2048, active: true }];
+  if (partitioned) writeSync(fd, mbrDisk({ sizeBytes: MIB, partitions }));
   const data = seededBytes(16 * MIB);
   for (let written = 0; written < sizeMib; written += 16) writeSync(fd, data);
   fsyncSync(fd);
@@ -25,7 +26,7 @@ function contenders(folder, binary) {
   writeFileSync(password, PASSWORD);
   const on = (program, args) => (sizeMib) => {
     for (const path of [header, iso]) rmSync(path, { force: true });
-    freshImage(image, sizeMib);
+    freshImage(image, sizeMib, program === process.execPath);
     return timed(program, args);
   };
   const skips = ["--os", "none", "--no-pretest", "--no-iso-check"];
