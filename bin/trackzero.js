@@ -1,4 +1,5 @@
 #!/usr/bin/env node
-import { main } from "../dist/src/cli/main.js";
+// The bundle starts sooner, but has to require ES modules, which Node 21 and Node 22 before 22.12 cannot.
+const cli = process.features.require_module ? require("./bundle.js").loadBundle() : import("../dist/src/cli/main.js");
 
-await main(process.argv.slice(2));
+void Promise.resolve(cli).then(({ main }) => main(process.argv.slice(2)));

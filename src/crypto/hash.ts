@@ -1,4 +1,5 @@
-import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
+import { acquireKernel, type Constant, type Kernel, type KernelExports } from "./kernel.js";
+import { nativeAddon } from "./native.js";
 
 /** Each is a kernel of the same name. */
 export const DIGEST_BYTES = {
@@ -77,8 +78,17 @@ export interface Pbkdf2Block {
   readonly index: number;
 }
 
-/** Writes the block T_i of PBKDF2-HMAC (RFC 8018, section 5.2) to `output`, unless `stopped` turns true first. */
-export function derivePbkdf2Block(job: Pbkdf2Block, output: Uint8Array, stopped: () => boolean): void {
+/** The kernel's `iterate`. For SHA-2 the addon does the same work on the same memory, in less time. */
+function fastestIterate(name: HashName, { exports, view }: Kernel<HashExports>): (count: number) => void {
+  const addon = name === "sha256" || name === "sha512" ? nativeAddon("pbkdf2-sha2") : undefined;
+  if (!addon) return exports.iterate;
+  const size = DIGEST_BYTES[name];
+  const memory = [exports.inner, exports.outer, exports.message, exports.sum].map((address) => view(address, size));
+  return (count) => addon(size, ...memory, count);
+}
+
+/** Writes the block T_i of PBKDF2-HMAC (RFC 8018, section 5.2) to `output`, in short steps, unless it is ended first. */
+export function* pbkdf2Steps(job: Pbkdf2Block, output: Uint8Array): Generator<void, void> {
   const { kernel, blockBytes, finish, digest, absorbPad } = openHash(job.hash);
   const { exports } = kernel;
   const key = new Uint8Array(blockBytes);
@@ -95,8 +105,19 @@ export function derivePbkdf2Block(job: Pbkdf2Block, output: Uint8Array, stopped:
   key.fill(0);
   kernel.view(exports.message, sum.length).set(sum);
 
-  let left = job.iterations - 1;
-  for (; left > 0 && !stopped(); left -= ITERATIONS_PER_CALL) exports.iterate(Math.min(left, ITERATIONS_PER_CALL));
-  if (left <= 0) output.set(sum);
-  kernel.release();
+  const iterate = fastestIterate(job.hash, kernel);
+  try {
+    for (let left = job.iterations - 1; left > 0; left -= ITERATIONS_PER_CALL) {
+      yield;
+      iterate(Math.min(left, ITERATIONS_PER_CALL));
+    }
+    output.set(sum);
+  } finally {
+    kernel.release();
+  }
+}
+
+/** Takes all of those steps, unless `stopped` turns true first. */
+export function derivePbkdf2Block(job: Pbkdf2Block, output: Uint8Array, stopped: () => boolean): void {
+  for (const _ of pbkdf2Steps(job, output)) if (stopped()) return;
 }

@@ -1,7 +1,7 @@
-import { pbkdf2 as opensslPbkdf2 } from "node:crypto";
 import { setMaxListeners } from "node:events";
+import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { Argon2Cost } from "./argon2.js";
-import { DIGEST_BYTES, derivePbkdf2Block, type HashName, type Pbkdf2Block } from "./hash.js";
+import { DIGEST_BYTES, derivePbkdf2Block, type HashName, type Pbkdf2Block, pbkdf2Steps } from "./hash.js";
 import { runKdfJob } from "./kdf-pool.js";
 
 export type { Argon2Cost, HashName };
@@ -17,14 +17,15 @@ export interface Pbkdf2Stream {
 
 /** TrueCrypt's counts take a few milliseconds, which is less than starting a thread. */
 const MAX_INLINE_ITERATIONS = 2000;
-/** Over all blocks: about a fifth of a second, which is as long as an abort may keep the process from ending. */
-const MAX_OPENSSL_ITERATIONS = 500_000;
-const OPENSSL_HASHES: readonly HashName[] = ["sha512", "sha256"];
+/** Over all blocks. Up to here, a second core would save less time than starting its thread takes. */
+const MAX_BRIEF_ITERATIONS = 500_000;
+const STEPS_PER_TURN = 16;
+const BRIEF_HASHES: readonly HashName[] = ["sha512", "sha256"];
 const MAX_UINT32 = 2 ** 32 - 1;
 const MAX_ARGON2_KIB = 2 * 1024 * 1024;
 
-/** One at a time: a second, started later on a guess, would keep the process waiting after the first has opened. */
-let opensslBusy = false;
+/** This thread derives one key at a time. Others go to the pool, and so to other cores. */
+let derivingHere = false;
 
 function checkRange(what: string, value: number, min: number, max: number): void {
   if (!Number.isInteger(value) || value < min || value > max) {
@@ -39,24 +40,28 @@ async function deriveBlock(job: Pbkdf2Block, signal: AbortSignal): Promise<Buffe
   return output;
 }
 
-/**
- * The first `count` blocks from OpenSSL, which is no faster than our kernels but needs no thread to be started. That is
- * a fifth of the wait for a default volume or drive. It cannot be stopped, so its result is dropped after an abort.
- */
+/** The first `count` blocks, on this thread, which stays responsive. That covers a default volume or system drive. */
 function deriveFirstBlocks(job: Omit<Pbkdf2Block, "index">, count: number, signal: AbortSignal): Promise<Buffer>[] {
-  const size = DIGEST_BYTES[job.hash];
-  const all = new Promise<Buffer>((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    signal.addEventListener("abort", abort);
-    opensslPbkdf2(job.password, job.salt, job.iterations, count * size, job.hash, (error, key) => {
-      opensslBusy = false;
-      signal.removeEventListener("abort", abort);
-      if (error) reject(error);
-      else resolve(signal.aborted ? key.fill(0) : key);
-    });
-    opensslBusy = true;
-  });
-  return Array.from({ length: count }, async (_, i) => (await all).subarray(i * size, (i + 1) * size));
+  const blocks = Array.from({ length: count }, () => Buffer.alloc(DIGEST_BYTES[job.hash]));
+  async function deriveAll(): Promise<void> {
+    derivingHere = true;
+    try {
+      let steps = 0;
+      for (const [i, block] of blocks.entries()) {
+        for (const _ of pbkdf2Steps({ ...job, index: i + 1 }, block)) {
+          if (steps++ % STEPS_PER_TURN === 0) await letOthersRun();
+          signal.throwIfAborted();
+        }
+      }
+    } catch (error) {
+      for (const block of blocks) block.fill(0);
+      throw error;
+    } finally {
+      derivingHere = false;
+    }
+  }
+  const all = deriveAll();
+  return blocks.map((block) => all.then(() => block));
 }
 
 export function pbkdf2Stream(
@@ -78,8 +83,8 @@ export function pbkdf2Stream(
       checkRange("The length of a key", lengthBytes, 0, 65536);
       ended.throwIfAborted();
       const count = Math.ceil(lengthBytes / DIGEST_BYTES[prf]);
-      const brief = iterations > MAX_INLINE_ITERATIONS && iterations * count <= MAX_OPENSSL_ITERATIONS;
-      if (blocks.length === 0 && count > 0 && brief && !opensslBusy && OPENSSL_HASHES.includes(prf)) {
+      const brief = iterations > MAX_INLINE_ITERATIONS && iterations * count <= MAX_BRIEF_ITERATIONS;
+      if (blocks.length === 0 && count > 0 && brief && !derivingHere && BRIEF_HASHES.includes(prf)) {
         blocks.push(...deriveFirstBlocks(job, count, ended));
       }
       while (blocks.length < count) blocks.push(deriveBlock({ ...job, index: blocks.length + 1 }, ended));

@@ -1,8 +1,9 @@
 // XTS (IEEE 1619) without ciphertext stealing. In a cascade each cipher makes a whole XTS pass of its own.
-import { type BlockCipher, createLayers } from "./block-cipher.js";
+import { createBlockCipher } from "./block-cipher.js";
 import { copyBytes } from "./bytes.js";
-import { type CipherName, cipherRow, xtsKeyBytes } from "./ciphers.js";
+import { type BlockCipherName, type CipherName, cipherRow, xtsKeyBytes } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
+import { nativeAesPass } from "./native-aes.js";
 import { checkKeyLength, type Direction, type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
 
 export type { SectorCipher } from "./sector-cipher.js";
@@ -16,38 +17,55 @@ interface XtsExports extends KernelExports {
   unmask(bytes: number): void;
 }
 
-/** `keyMaterial` holds each layer's data key, then each layer's tweak key. What follows them is ignored. */
-export function createXts(name: CipherName, keyMaterial: Uint8Array): SectorCipher {
-  const { layers } = cipherRow(name, "xts");
-  checkKeyLength(name, keyMaterial, xtsKeyBytes(name));
-  const tweakCiphers = createLayers(layers, keyMaterial.subarray(xtsKeyBytes(name) / 2));
-  const dataCiphers = createLayers(layers, keyMaterial);
-  const passes = dataCiphers.map((cipher, i) => ({ cipher, tweakCipher: tweakCiphers[i] as BlockCipher }));
-  const order = { encrypt: passes, decrypt: passes.toReversed() };
+/** One cipher's pass on any machine: the masks in WebAssembly, around the cipher in ECB. */
+export function portablePass(layer: BlockCipherName, dataKey: Uint8Array, tweakKey: Uint8Array): SectorCipher {
+  const [cipher, tweakCipher] = [createBlockCipher(layer, dataKey), createBlockCipher(layer, tweakKey)];
   const { exports, view, release } = acquireKernel<XtsExports>("xts");
   const window = view(exports.data, exports.capacity.value);
   const allSeeds = view(exports.seeds, (window.length / UNIT_BYTES) * 16);
 
-  function transform(direction: Direction, data: Uint8Array, firstUnit: number): void {
+  const through = (direction: Direction) => (data: Uint8Array, firstUnit: number) => {
     for (let at = 0; at < data.length; at += window.length) {
       const piece = data.subarray(at, at + window.length);
       const units = Math.ceil(piece.length / UNIT_BYTES);
       const blocks = window.subarray(0, piece.length);
-      const seeds = allSeeds.subarray(0, units * 16);
       copyBytes(blocks, piece);
-      for (const { cipher, tweakCipher } of order[direction]) {
-        exports.numberUnits(firstUnit + at / UNIT_BYTES, units);
-        tweakCipher.encrypt(seeds);
-        exports.mask(blocks.length);
-        cipher[direction](blocks);
-        exports.unmask(blocks.length);
-      }
+      exports.numberUnits(firstUnit + at / UNIT_BYTES, units);
+      tweakCipher.encrypt(allSeeds.subarray(0, units * 16));
+      exports.mask(blocks.length);
+      cipher[direction](blocks);
+      exports.unmask(blocks.length);
       copyBytes(piece, blocks);
     }
-  }
+  };
+  return {
+    encrypt: through("encrypt"),
+    decrypt: through("decrypt"),
+    wipe() {
+      cipher.wipe();
+      tweakCipher.wipe();
+      release();
+    },
+  };
+}
 
-  return sectorCipher(transform, () => {
-    for (const cipher of [...dataCiphers, ...tweakCiphers]) cipher.wipe();
-    release();
+/** `keyMaterial` holds each layer's data key, then each layer's tweak key. What follows them is ignored. */
+export function createXts(name: CipherName, keyMaterial: Uint8Array): SectorCipher {
+  const { layers } = cipherRow(name, "xts");
+  checkKeyLength(name, keyMaterial, xtsKeyBytes(name));
+  const keyBytes = xtsKeyBytes(name) / (2 * layers.length);
+  const key = (index: number): Uint8Array => keyMaterial.subarray(index * keyBytes, (index + 1) * keyBytes);
+  const passes = layers.map((layer, i) => {
+    const keys = [key(i), key(layers.length + i)] as const;
+    return (layer === "aes" ? nativeAesPass(...keys) : undefined) ?? portablePass(layer, ...keys);
   });
+  const order = { encrypt: passes, decrypt: passes.toReversed() };
+  return sectorCipher(
+    (direction, data, firstUnit) => {
+      for (const pass of order[direction]) pass[direction](data, firstUnit);
+    },
+    () => {
+      for (const pass of passes) pass.wipe();
+    },
+  );
 }

@@ -1,20 +1,14 @@
 // The two small Linux binaries of guest/live.
-import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { existsSync } from "node:fs";
+import { assembleNative } from "../../host/assemble.js";
 import { packagePath } from "../../host/package.js";
-import { requireTool } from "../../host/tools.js";
 
 const SOURCES = { launcher: "launcher.asm", "syscall.node": "syscall.asm" } as const;
 const BUILT_FOLDER = "dist/guest/live";
 
 export function assembleLivePrograms(): void {
-  mkdirSync(packagePath(BUILT_FOLDER), { recursive: true });
   for (const [name, source] of Object.entries(SOURCES)) {
-    const draft = packagePath(BUILT_FOLDER, `${name}.${process.pid}`);
-    execFileSync(requireTool("nasm"), ["-f", "bin", "-Werror", "-o", draft, source], {
-      cwd: packagePath("guest/live"),
-    });
-    renameSync(draft, packagePath(BUILT_FOLDER, name));
+    assembleNative(`guest/live/${source}`, `${BUILT_FOLDER}/${name}`);
   }
 }
 

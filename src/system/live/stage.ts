@@ -24,7 +24,8 @@ function copyPackage(): void {
   const target = join(RAM_FOLDER, "trackzero");
   mkdirSync(target);
   const loaders = existsSync(packagePath("dist/boot")) ? "dist/boot" : "bootloader";
-  for (const part of [...PACKAGE_PARTS, loaders]) {
+  const addons = existsSync(packagePath("dist/native")) ? ["dist/native"] : [];
+  for (const part of [...PACKAGE_PARTS, loaders, ...addons]) {
     (part.endsWith(".json") ? copyFileSync : copyTree)(packagePath(part), join(target, part));
   }
   chmodSync(join(target, "dist/guest/live/launcher"), 0o700);

@@ -7,7 +7,7 @@ import { discard } from "../../../dist/src/crypto/bytes.js";
 import { CIPHERS, keyBytes } from "../../../dist/src/crypto/ciphers.js";
 import { fingerprintSectors } from "../../../dist/src/crypto/fingerprint.js";
 import { createDataCipher, createHeaderCipher } from "../../../dist/src/crypto/modes.js";
-import { createXts } from "../../../dist/src/crypto/xts.js";
+import { createXts, portablePass } from "../../../dist/src/crypto/xts.js";
 import { createXtsPool } from "../../../dist/src/crypto/xts-pool.js";
 import { referenceDecrypt, seededBytes } from "../../support/reference-modes.js";
 
@@ -42,8 +42,7 @@ function opensslXts(data, firstUnit) {
   return Buffer.concat(units);
 }
 
-test("AES-XTS equals OpenSSL's for any length, unit number, alignment and kind of memory", (t) => {
-  const cipher = createXts("aes", key);
+const equalsOpenssl = test.macro((t, cipher) => {
   const units = fc.oneof(fc.integer({ min: 0, max: 2 ** 52 }), fc.integer({ min: 2 ** 32 - 70, max: 2 ** 32 }));
   const memories = fc.constantFrom(ArrayBuffer, SharedArrayBuffer);
   const property = fc.property(fc.nat(5000), units, fc.nat(17), memories, (blocks, unit, offset, Memory) => {
@@ -55,6 +54,15 @@ test("AES-XTS equals OpenSSL's for any length, unit number, alignment and kind o
     t.true(data.equals(plaintext) && marginsIntact());
   });
   fc.assert(property, { seed: 1619, numRuns: 60, examples: [[0, 0, 0, SharedArrayBuffer]] });
+});
+
+const aesKeys = [key.subarray(0, 32), key.subarray(32, 64)];
+const ANY = "equals OpenSSL's for any length, unit number, alignment and kind of memory";
+test(`AES-XTS ${ANY}`, equalsOpenssl, createXts("aes", key));
+test(`the portable AES-XTS ${ANY}`, equalsOpenssl, portablePass("aes", ...aesKeys));
+
+test("AES-XTS takes nothing but bytes", (t) => {
+  t.throws(() => createXts("aes", key).encrypt(new Array(16).fill(0), 0), { instanceOf: TypeError });
 });
 
 for (const { name, modes } of CIPHERS) {

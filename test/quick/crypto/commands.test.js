@@ -2,6 +2,7 @@ import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
+import { ADDON_NAMES, nativeAddon } from "../../../dist/src/crypto/native.js";
 import { root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 
 test("selftest passes a published vector of every primitive", async (t) => {
@@ -12,12 +13,30 @@ test("selftest passes a published vector of every primitive", async (t) => {
   t.is(published.join(" "), `${ciphers} sha512 sha256 whirlpool blake2s streebog ripemd160 sha1 argon2id crc32`);
 });
 
-test("selftest fails, and names the cipher, in an installation with one wrong bit", async (t) => {
+function withoutAddons(t) {
   const copy = scratch(t);
-  for (const path of ["bin", "package.json", "dist/src", "dist/kernels"]) {
+  for (const path of ["bin", "package.json", "dist/src", "dist/bundle", "dist/kernels"]) {
     cpSync(join(root, path), join(copy, path), { recursive: true });
   }
   symlinkSync(join(root, "node_modules"), join(copy, "node_modules"));
+  return copy;
+}
+
+test("selftest passes without the addons, on a Node that cannot use the bundle", async (t) => {
+  const args = ["--no-experimental-require-module", join(withoutAddons(t), "bin/trackzero.js"), "selftest", "--json"];
+  t.true(JSON.parse((await execa(process.execPath, args)).stdout).passed);
+});
+
+test("every addon loads on x86-64 with AES-NI", (t) => {
+  const expected = process.arch === "x64" && /\baes\b/.test(readFileSync("/proc/cpuinfo", "utf8"));
+  t.is(
+    ADDON_NAMES.every((name) => nativeAddon(name)),
+    expected,
+  );
+});
+
+test("selftest fails, and names the cipher, in an installation with one wrong bit", async (t) => {
+  const copy = withoutAddons(t);
   const path = join(copy, "dist/kernels/twofish.wasm");
   const kernel = readFileSync(path);
   kernel[kernel.indexOf(Buffer.of(0x01, 0xef, 0x5b, 0x5b))] ^= 2;

@@ -76,7 +76,7 @@ test("a stream hands out longer and longer prefixes, as copies, from its own cop
   await t.throwsAsync(stream.first(64), { any: true, name: "AbortError" });
 });
 
-test("blocks from OpenSSL and from a thread join up, and an abort does not wait for OpenSSL", async (t) => {
+test("blocks from this thread and from the pool join up, and an abort stops both", async (t) => {
   for (const name of ["sha256", "sha512"]) {
     const stream = pbkdf2Stream(name, password, salt, 3000);
     const expected = pbkdf2Sync(password, salt, 3000, 192, name);

@@ -25,7 +25,7 @@ function useXts(name, secret) {
 const salt = Buffer.from("the same salt");
 const output = new Uint8Array(64);
 const uses = {
-  xts: (secret) => useXts("aes", secret),
+  xts: (secret) => useXts("camellia", secret),
   fingerprint: (secret) => fingerprintSectors(Buffer.alloc(32_768, secret), Buffer.alloc(512)),
   argon2: (password) => deriveArgon2id({ password, salt, passes: 1, memoryKib: 64 }, output, () => false),
 };

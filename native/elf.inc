@@ -1,4 +1,4 @@
-; Enough of the ELF-64 format (System V ABI, chapters 4 and 5) to make two small files without a linker.
+; Enough of the ELF-64 format (System V ABI, chapters 4 and 5) to make small files without a linker.
 
 ET_DYN          equ 3
 EM_X86_64       equ 62
