@@ -1,7 +1,7 @@
 // The one in-place engine. Offline, under a VM and inside a running system, only the fence differs.
 import { setTimeout as sleep } from "node:timers/promises";
 import { alignedBuffer } from "../disk/aligned-memory.js";
-import { SECTOR_BYTES } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { isOutOfSpace, listSectors } from "./bad-sectors.js";
@@ -43,6 +43,7 @@ export interface ConversionOutcome {
 /** Zones begin and end on 4 KiB blocks where they can, so that a drive need not rewrite a neighbouring sector. */
 const ALIGNMENT_SECTORS = 8;
 const ZONES_PER_SECOND_WHEN_LIMITED = 4;
+const HEAD_START_MS = 4;
 
 const alignDown = (sectors: number, to = ALIGNMENT_SECTORS): number => sectors - (sectors % to);
 
@@ -83,6 +84,23 @@ function pacer({ bytesPerSecond, signal }: ConversionOptions): (sectors: number)
     if (waitMs > 0) await sleep(waitMs, undefined, { signal }).catch(() => {});
     lastMs = performance.now();
   };
+}
+
+/**
+ * `waiting` resolves when the returned device starts a flush, or after HEAD_START_MS. Until then the steps of a zone
+ * are short, and each would queue behind the cipher wherever the kernel keeps our threads on one core.
+ */
+function watchForWait(device: BlockDevice): { readonly device: BlockDevice; readonly waiting: Promise<void> } {
+  let onFlush = (): void => {};
+  const waiting = new Promise<void>((resolve) => {
+    onFlush = resolve;
+    setTimeout(resolve, HEAD_START_MS);
+  });
+  function flush(): Promise<void> {
+    onFlush();
+    return device.flush();
+  }
+  return { device: { ...device, flush }, waiting };
 }
 
 /**
@@ -140,11 +158,12 @@ export async function convert(drive: Convertible, options: ConversionOptions): P
     const pace = pacer(options);
     for (let zone = await prepareNext(); zone && !signal?.aborted; zone = await (readAhead ?? prepareNext())) {
       // With the device to ourselves, the next zone is read and transformed while this one is written.
-      readAhead = fence ? undefined : prepareNext();
+      const watched = watchForWait(device);
+      readAhead = fence ? undefined : drive.pool ? prepareNext() : watched.waiting.then(prepareNext);
       readAhead?.catch(() => {});
       await journal.commit({ ...base, zoneStart: zone.startSector, zoneSectors: zone.sectorCount }, zone.fingerprints);
       inDoubt = zone;
-      noteSkipped(await writeZone(drive, zone, skipBadSectors));
+      noteSkipped(await writeZone(watched.device, zone, skipBadSectors));
       inDoubt = undefined;
       boundary = zone.startSector + (direction === "encrypt" ? zone.sectorCount : 0);
       if (fence) await settle();

@@ -1,7 +1,7 @@
 // The work on one zone: reading and transforming it, writing it, and taking a failed write back.
 import { setImmediate as letOthersRun } from "node:timers/promises";
 import { fingerprintSectors } from "../crypto/fingerprint.js";
-import { SECTOR_BYTES } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
 import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
 import type { Convertible } from "./recover.js";
@@ -48,11 +48,7 @@ export async function prepareZone(
 }
 
 /** Writes and flushes a zone, leaving its unreadable sectors as they are. Returns the sectors given up. */
-export async function writeZone(
-  { device }: Convertible,
-  zone: PreparedZone,
-  skipBadSectors: boolean,
-): Promise<number[]> {
+export async function writeZone(device: BlockDevice, zone: PreparedZone, skipBadSectors: boolean): Promise<number[]> {
   const wanted = zone.unreadable.size > 0 ? (sector: number): boolean => !zone.unreadable.has(sector) : undefined;
   const unwritable = await writeAround(device, zone.data, zone.startSector, skipBadSectors, wanted);
   if (unwritable.length > 0 && !skipBadSectors) throw new BadSectorsError(unwritable, "cannot be written");
