@@ -2,6 +2,10 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { builtInSubject } from "../../dist/harness/index.js";
+import { using } from "../../dist/src/disk/block-device.js";
+import { openDisk } from "../../dist/src/disk/image.js";
+import { readPartitionTable } from "../../dist/src/disk/partitions.js";
+import { runTool } from "../../dist/src/host/run.js";
 import { layoutGuest } from "../../dist/vm-images/layouts/guests.js";
 
 export const EXIT_REFUSED = 4;
@@ -63,4 +67,11 @@ export async function decryptsWithoutTrace(s, vm, disk, listInitramfs) {
     "find /etc /usr /var /boot -name '*trackzero*'": "",
     [`${listInitramfs} /boot/initrd.img-* >/run/list && grep -c trackzero /run/list; [ -s /run/list ]`]: "0",
   });
+}
+
+/** Runs debugfs's commands on the first partition of an image. */
+export async function onRoot(path, commands, ...flags) {
+  const { partitions } = await using(openDisk(path), readPartitionTable);
+  const root = `${path}?offset=${partitions.find(({ number }) => number === 1).startSector * 512}`;
+  return runTool("debugfs", [...flags, "-f", "-", root], { input: commands.join("\n") });
 }

@@ -3,7 +3,6 @@ import { join } from "node:path";
 import test from "ava";
 import { using } from "../../../dist/src/disk/block-device.js";
 import { openDisk } from "../../../dist/src/disk/image.js";
-import { readPartitionTable } from "../../../dist/src/disk/partitions.js";
 import { withScratchFolder } from "../../../dist/src/host/folders.js";
 import { runTool, tryTool } from "../../../dist/src/host/run.js";
 import {
@@ -15,12 +14,7 @@ import {
 import { debianGuest } from "../../../dist/vm-images/debian.js";
 import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { partitionedDisk, sha256Of } from "../../support/disks.js";
-
-async function onRoot(path, commands, ...flags) {
-  const { partitions } = await using(openDisk(path), readPartitionTable);
-  const root = `${path}?offset=${partitions.find(({ number }) => number === 1).startSector * 512}`;
-  return runTool("debugfs", [...flags, "-f", "-", root], { input: commands.join("\n") });
-}
+import { onRoot } from "../../support/layouts.js";
 
 function withDebian(work) {
   return withScratchFolder(async (folder) =>
