@@ -1,5 +1,5 @@
 /** Files start in this order, the long ones first, so that both cores are busy to the end. */
-const ORDER = ["/vm/live/debian", "/vm/system/demo", "/vm/linux/", "/vm/", "/host/", "/"];
+const ORDER = ["/live/debian", "/vm/system/demo", "/vm/linux/", "/vm/", "/host/volume/corpus", "/host/", "/"];
 const rank = (path) => ORDER.findIndex((part) => path.slice(import.meta.dirname.length).includes(part));
 
 export default {

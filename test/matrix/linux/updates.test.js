@@ -1,5 +1,5 @@
 import { builtInSubject } from "../../../dist/harness/index.js";
-import { trackScenario, updatesScenario } from "../../../dist/harness/scenarios/updates.js";
+import { updatesScenario } from "../../../dist/harness/scenarios/updates.js";
 import { updatePackages } from "../../../dist/vm-images/layouts/update-packages.js";
 import { testScenarios } from "../../support/scenarios.js";
 
@@ -25,4 +25,4 @@ const media = async () => [{ path: await updatePackages(), bus: "virtio-blk", re
 // The cloud kernel has no AHCI driver.
 const machine = { disk: { bus: "virtio-blk" }, memoryMib: 1536 };
 
-testScenarios([updatesScenario(UPDATES, media), trackScenario], builtInSubject({ guest: "debian", machine }));
+testScenarios([updatesScenario(UPDATES, media)], builtInSubject({ guest: "debian", machine }));

@@ -41,10 +41,11 @@ export async function convertUnderScribbler(t, { layout, flags = [] }) {
   await withVm({ disks: [{ path, ignoreFlushes: true }], serialPorts: 2 }, async (vm) => {
     async function killInsideZone() {
       const pid = await vm.shell(`${STEP} convert >/run/log 2>&1 & echo $!`);
+      // A zone is over sooner than the host can act, so from its first zone on the converter moves in short steps.
+      await vm.shell(`until grep -qsx 1 /sys/block/dm-*/dm/suspended; do :; done; kill -STOP ${pid}`);
       await vm.waitUntil("a zone in flight", async () => {
-        if (!(await systemStatus(path)).zoneInFlight) return false;
-        await vm.shell(`kill -STOP ${pid}; sleep 0.3`);
-        return (await systemStatus(path)).zoneInFlight || void (await vm.shell(`kill -CONT ${pid}`));
+        await vm.shell(`kill -CONT ${pid}; sleep 0.01; kill -STOP ${pid}; sleep 0.2`);
+        return (await systemStatus(path)).zoneInFlight;
       });
       t.is(await vm.shell(`grep -e VmSwap /proc/${pid}/status | tr -d ' \t'`), "VmSwap:0kB");
       t.is(await vm.shell(`awk '$6 ~ /^\\// && $6 !~ /^\\/run\\/trackzero/' /proc/${pid}/maps`), "");

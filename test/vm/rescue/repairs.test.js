@@ -50,6 +50,23 @@ for (const layout of ["gap", "gpt"]) {
   });
 }
 
+for (const layout of LAYOUTS) {
+  test.serial(`${layout}: Restore the boot loader is safe at every write, and can be run again`, async (t) => {
+    const drive = await makeDrive({ layout, percent: 50 });
+    const intact = Buffer.from(drive.bytes);
+    seededBytes(440, 9).copy(drive.bytes);
+    sectorsOf(drive.bytes, drive.descriptor.loaderSectors[0], 28).fill(0);
+    const [before, device, cdrom] = [Buffer.from(drive.bytes), watchedDevice(drive), await rescueIso(t, drive)];
+    await boot(device, { cdrom }, (vm) => repair(vm, "loader", LOADER));
+    const states = [...cutStates(before, device.writes)];
+    for (const { bytes, label } of states) t.true(await opens(copyOf(drive, bytes), PASSWORD), label);
+
+    const interrupted = copyOf(drive, states[2 * Math.floor(states.length / 4)].bytes);
+    await boot(interrupted, { cdrom }, (vm) => repair(vm, "loader", LOADER));
+    t.deepEqual(differences(interrupted.bytes, intact), []);
+  });
+}
+
 test.serial("repairs keep today's partition table and the drive's newer saved track", async (t) => {
   const drive = await makeDrive({ percent: 0 });
   for (const bytes of [drive.bytes, drive.plain]) bytes.writeUInt32LE(4000, 446 + 12);
@@ -189,14 +206,17 @@ for (const layout of LAYOUTS) {
     });
 
     // Whatever the cut, the drive starts: through an intact loader, or by itself with only scrap left of us.
+    // One early state of the second kind is then cleaned up.
     const states = [];
-    for (const state of cutStates(before, device.writes.slice(0, 80))) {
+    let cuts = 0;
+    for (const state of cutStates(before, device.writes)) {
       if (state.label.includes("torn") && state.label.includes("sector 0,")) continue;
       const track = sectorsOf(state.bytes, 0, drive.descriptor.savedTrackSectors);
       const isOriginal = track.equals(sectorsOf(drive.plain, 0, drive.descriptor.savedTrackSectors));
       const hasLoader = isBootCodeIntact(track) && (await opens(copyOf(drive, state.bytes), "forgotten"));
       t.true(isOriginal || hasLoader, state.label);
-      if (isOriginal && !(await findDescriptor(memoryDevice(state.bytes)))) states.splice(0, 1, state.bytes);
+      if (cuts++ < 160 && isOriginal && !(await findDescriptor(memoryDevice(state.bytes))))
+        states.splice(0, 1, state.bytes);
     }
     const interrupted = copyOf(drive, states[0]);
     if (layout !== "gap") return;
