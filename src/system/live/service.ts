@@ -12,8 +12,9 @@ import { IN_MEMORY_COMMAND } from "./stage.js";
 
 const UNITS_FOLDER = "/etc/systemd/system";
 const SLEEP_LINKS = "sleep.target.requires";
+const SLEEP_SERVICE = "trackzero-sleep.service";
 /** Each unit, and the folder whose link starts it. */
-const UNITS = { [SERVICE]: "multi-user.target.wants", "trackzero-sleep.service": SLEEP_LINKS };
+const UNITS = { [SERVICE]: "multi-user.target.wants", [SLEEP_SERVICE]: SLEEP_LINKS };
 const POLL_MS = 1000;
 /** Asking systemd starts a process, so it is asked seldom until the run has reported. */
 const POLLS_PER_QUESTION = 10;
@@ -69,6 +70,8 @@ export async function isServiceActive(): Promise<boolean> {
 export async function startService(): Promise<void> {
   // systemd counts starts that come in quick succession, and would refuse the sixth.
   await tryTool("systemctl", ["reset-failed", SERVICE]);
+  // A sleep that another unit made fail leaves this one active, and then it would not pause for the next.
+  await tryTool("systemctl", ["stop", SLEEP_SERVICE]);
   await runTool("systemctl", ["start", SERVICE]);
 }
 

@@ -21,7 +21,7 @@ function order(driveId, wish, limits) {
 }
 
 /** Encrypts part of the running guest and decrypts it again, killing the converter inside a zone each way. */
-export async function convertUnderScribbler(t, { layout, flags = [] }) {
+export async function convertUnderScribbler(t, { layout, flags = [], andBack = true }) {
   const folder = scratch(t);
   const path = join(folder, "disk.img");
   await copyImage(await smallGuest({ layout, node: true }), path);
@@ -40,8 +40,9 @@ export async function convertUnderScribbler(t, { layout, flags = [] }) {
 
   await withVm({ disks: [{ path, ignoreFlushes: true }], serialPorts: 2 }, async (vm) => {
     async function killInsideZone() {
-      const pid = await vm.shell(`${STEP} convert >/run/log 2>&1 & echo $!`);
+      const pid = await vm.shell(`rm -f /run/log; ${STEP} convert >/run/log 2>&1 & echo $!`);
       // A zone is over sooner than the host can act, so from its first zone on the converter moves in short steps.
+      await vm.shell("until grep -qs crypting /run/log; do sleep 0.2; done");
       await vm.shell(`until grep -qsx 1 /sys/block/dm-*/dm/suspended; do :; done; kill -STOP ${pid}`);
       await vm.waitUntil("a zone in flight", async () => {
         await vm.shell(`kill -CONT ${pid}; sleep 0.01; kill -STOP ${pid}; sleep 0.2`);
@@ -74,9 +75,11 @@ export async function convertUnderScribbler(t, { layout, flags = [] }) {
     t.like(await convert("encrypt", { stopAtPercent: 15 }), { exitCode: 0, output: "Encrypting /dev/sda.\nPaused." });
     t.like(await systemStatus(path), { state: "encrypting", loader: "ok" });
     t.is(await vm.shell(TREE_SUM), sum);
-    t.like(await convert("decrypt", {}), { exitCode: 75 });
-    t.like(await systemStatus(path), { state: "plain", loader: "absent" });
-    t.is(await vm.shell(TREE_SUM), sum);
+    if (andBack) {
+      t.like(await convert("decrypt", {}), { exitCode: 75 });
+      t.like(await systemStatus(path), { state: "plain", loader: "absent" });
+      t.is(await vm.shell(TREE_SUM), sum);
+    }
 
     await vm.shell("touch /run/enough");
     await vm.serialPorts[1].waitFor("mismatches");

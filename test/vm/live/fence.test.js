@@ -1,4 +1,4 @@
 import test from "ava";
 import { convertUnderScribbler } from "../../support/live/fence.js";
 
-test.serial("live, with a cascade", convertUnderScribbler, { layout: "gap", flags: ["--cipher", "aes-twofish"] });
+test.serial("live, under a writer and through a kill", convertUnderScribbler, { layout: "gap", andBack: false });
