@@ -55,7 +55,7 @@ test.serial("a live conversion through hibernation, a new password, a pause and 
 
   await guest.trackzero("system pause /dev/sda");
   await guest.shell("systemctl is-active sleep.target | grep -x inactive");
-  const stopped = await guest.trackzero("system resume /dev/sda --rate 1G --stop-at 25", { exitCode: 5 });
+  const stopped = await guest.trackzero("system resume /dev/sda --rate 1G --stop-at 27", { exitCode: 5 });
   t.true(stopped.pausedBy === "stop-at" && stopped.encryptedBytes > ROOT_OFFSET);
   await guest.trackzero("system resume /dev/sda --rate 512K --background");
   await expectProgress();
