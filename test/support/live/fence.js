@@ -39,15 +39,21 @@ export async function convertUnderScribbler(t, { layout, flags = [], andBack = t
   const { driveId } = await trackzeroJson(t, args, 5, { input: PASSWORD });
 
   await withVm({ disks: [{ path, ignoreFlushes: true }], serialPorts: 2 }, async (vm) => {
+    async function limitWrites(bytesPerSecond) {
+      const [{ qdev }] = await vm.qmp.execute("query-block");
+      const unlimited = { bps: 0, bps_rd: 0, iops: 0, iops_rd: 0, iops_wr: 0 };
+      await vm.qmp.execute("block_set_io_throttle", { id: qdev, ...unlimited, bps_wr: bytesPerSecond });
+    }
     async function killInsideZone() {
-      const pid = await vm.shell(`rm -f /run/log; ${STEP} convert >/run/log 2>&1 & echo $!`);
-      // A zone is over sooner than the host can act, so from its first zone on the converter moves in short steps.
-      await vm.shell("until grep -qs crypting /run/log; do sleep 0.2; done");
-      await vm.shell(`until grep -qsx 1 /sys/block/dm-*/dm/suspended; do :; done; kill -STOP ${pid}`);
+      // At full speed a zone is over before the signal arrives.
+      await limitWrites(2 ** 20);
+      const pid = await vm.shell(`${STEP} convert >/run/log 2>&1 & echo $!`);
       await vm.waitUntil("a zone in flight", async () => {
-        await vm.shell(`kill -CONT ${pid}; sleep 0.01; kill -STOP ${pid}; sleep 0.2`);
-        return (await systemStatus(path)).zoneInFlight;
+        if (!(await systemStatus(path)).zoneInFlight) return false;
+        await vm.shell(`kill -STOP ${pid}; sleep 0.3`);
+        return (await systemStatus(path)).zoneInFlight || void (await vm.shell(`kill -CONT ${pid}`));
       });
+      await limitWrites(0);
       t.is(await vm.shell(`grep -e VmSwap /proc/${pid}/status | tr -d ' \t'`), "VmSwap:0kB");
       t.is(await vm.shell(`awk '$6 ~ /^\\// && $6 !~ /^\\/run\\/trackzero/' /proc/${pid}/maps`), "");
       await vm.shell(`kill -KILL ${pid}; while [ -e /proc/${pid}/fd/0 ]; do sleep 0.1; done`);
