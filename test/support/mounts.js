@@ -38,6 +38,17 @@ export function mountsUnder(folder) {
   return plain.filter((point) => point.startsWith(folder));
 }
 
+/** A new mount namespace copies the mounts of the tests that run beside it, which would keep their volumes busy. */
+const DROP_COPIES = `findmnt -lno TARGET | grep -F '/tz-mount-' | tac | while IFS= read -r point; do
+  umount --lazy --no-canonicalize --internal-only "$point" || true
+done`;
+
+/** Runs a shell script in a mount namespace of its own. */
+export function inOwnNamespace(script, args, options) {
+  const shell = ["sh", "-c", `${DROP_COPIES}\n${script}`, "sh", ...args];
+  return execa("unshare", ["--mount", "--propagation", "private", ...shell], options);
+}
+
 export function loopsUnder(folder) {
   const isOurs = (name) => readOrEmpty(`/sys/block/${name}/loop/backing_file`).startsWith(folder);
   return readdirSync("/sys/block")

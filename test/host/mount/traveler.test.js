@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
 import { root } from "../../support/cli.js";
-import { mountUser } from "../../support/mounts.js";
+import { inOwnNamespace, mountUser } from "../../support/mounts.js";
 
 /** The system's programs, less Node and nbdfuse. */
 function bareMachine(user) {
@@ -26,7 +26,7 @@ test("a traveler folder runs without Node or this checkout, wherever it is, and 
   renameSync(user.at("first place"), user.at("stick"));
   const launcher = user.at("stick/trackzero");
   const hidden = 'mount -t tmpfs tmpfs "$1" && mount --bind /dev/null "$2" && exec "$3" completion bash';
-  await execa("unshare", ["--mount", "sh", "-c", hidden, "sh", root, process.execPath, launcher], options);
+  await inOwnNamespace(hidden, [root, process.execPath, launcher], options);
 
   // As on a FAT stick, nothing on it may be run directly.
   await execa("mount", ["--bind", "-o", "noexec", dirname(launcher), dirname(launcher)]);

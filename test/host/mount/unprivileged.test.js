@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, readFileSync } from "node:fs";
 import test from "ava";
 import { execa } from "execa";
-import { mountUser } from "../../support/mounts.js";
+import { inOwnNamespace, mountUser } from "../../support/mounts.js";
 
 // Within a mount namespace of its own, the user gets a /dev/fuse that is open to everybody, as on most machines.
 const AS_NOBODY = `
@@ -34,7 +34,7 @@ test("a user who is not root mounts, writes and remounts, and root reads what th
   await execa("chown", ["-R", "65534:65534", user.folder]);
   chmodSync(user.folder, 0o755);
   const env = { ...user.env, XDG_RUNTIME_DIR: user.at("own-run"), PATH: "/usr/sbin:/usr/bin:/bin" };
-  const { stdout } = await execa("unshare", ["--mount", "sh", "-c", AS_NOBODY, "sh", DAILY_USE], {
+  const { stdout } = await inOwnNamespace(AS_NOBODY, [DAILY_USE], {
     cwd: user.folder,
     env,
   });
