@@ -158,12 +158,12 @@ export async function convert(drive: Convertible, options: ConversionOptions): P
     const pace = pacer(options);
     for (let zone = await prepareNext(); zone && !signal?.aborted; zone = await (readAhead ?? prepareNext())) {
       // With the device to ourselves, the next zone is read and transformed while this one is written.
-      const watched = watchForWait(device);
-      readAhead = fence ? undefined : drive.pool ? prepareNext() : watched.waiting.then(prepareNext);
+      const watched = fence || drive.pool ? undefined : watchForWait(device);
+      if (!fence) readAhead = watched?.waiting.then(prepareNext) ?? prepareNext();
       readAhead?.catch(() => {});
       await journal.commit({ ...base, zoneStart: zone.startSector, zoneSectors: zone.sectorCount }, zone.fingerprints);
       inDoubt = zone;
-      noteSkipped(await writeZone(watched.device, zone, skipBadSectors));
+      noteSkipped(await writeZone(watched?.device ?? device, zone, skipBadSectors));
       inDoubt = undefined;
       boundary = zone.startSector + (direction === "encrypt" ? zone.sectorCount : 0);
       if (fence) await settle();

@@ -1,8 +1,6 @@
 // The addons of native/, where this machine can run them. Each has a slower twin that runs anywhere.
+import { type Addon, openAddon } from "../host/addon.js";
 import { packagePath } from "../host/package.js";
-
-/** A typed array stands for its address, so the caller checks every length. */
-export type Addon = (operation: number, ...args: (number | Uint8Array)[]) => number;
 
 export const ADDON_NAMES = ["aes-xts", "pbkdf2-sha2"] as const;
 type AddonName = (typeof ADDON_NAMES)[number];
@@ -13,15 +11,13 @@ const loaded = new Map<AddonName, Addon | undefined>();
 
 function load(name: AddonName): Addon | undefined {
   if (process.arch !== "x64") return undefined;
-  const module = { exports: {} };
   try {
-    process.dlopen(module, packagePath(addonFile(name)));
+    const addon = openAddon(packagePath(addonFile(name)));
+    return addon(0) === 1 ? addon : undefined;
   } catch {
     // It was built without nasm, lies on a medium that lets nothing be run, or needs a function that this Node lacks.
     return undefined;
   }
-  const addon = module.exports as Addon;
-  return addon(0) === 1 ? addon : undefined;
 }
 
 /** Undefined also if the processor lacks its instructions, which operation 0 tells. */

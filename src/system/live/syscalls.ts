@@ -2,10 +2,10 @@
 import { constants } from "node:os";
 import { getSystemErrorName } from "node:util";
 import { RefusedError, TrackzeroError } from "../../errors.js";
+import { type Addon, openAddon } from "../../host/addon.js";
 import { addonPath } from "./programs.js";
 
 type Argument = number | Uint8Array;
-type Syscall = (number: number, ...args: Argument[]) => number;
 
 const NUMBERS = {
   ioctl: 16,
@@ -24,18 +24,16 @@ const LOCK_EX_NB = 2 | 4;
 const MS_NOSUID_NODEV = 2 | 4;
 const MNT_DETACH = 2;
 
-let addon: Syscall | undefined;
+let addon: Addon | undefined;
 
-function loadAddon(): Syscall {
+function loadAddon(): Addon {
   if (process.arch !== "x64") {
     throw new RefusedError(
       `Converting a running system needs Node for x86-64, and this one is for ${process.arch}.`,
       "Convert the disk from another system, while nothing on it is mounted.",
     );
   }
-  const module = { exports: {} };
-  process.dlopen(module, addonPath());
-  return module.exports as Syscall;
+  return openAddon(addonPath());
 }
 
 function attempt(name: keyof typeof NUMBERS, ...args: Argument[]): number {

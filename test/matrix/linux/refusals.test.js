@@ -6,6 +6,7 @@ import { runTool } from "../../../dist/src/host/run.js";
 import { debianGuest } from "../../../dist/vm-images/debian.js";
 import { copyImage, createPartitioned, ext4Arguments, writeAt } from "../../../dist/vm-images/disk-image.js";
 import { fileWith, scratch, trackzeroJson } from "../../support/cli.js";
+import { sha256Of } from "../../support/disks.js";
 import { onRoot } from "../../support/layouts.js";
 
 const UUID = "7a000000-0000-4000-8000-000000000001";
@@ -13,11 +14,10 @@ const BOOT = { startSector: 2048, sectors: 262_144 };
 const REST = { startSector: BOOT.startSector + BOOT.sectors, sectors: 65_536 };
 
 async function expectRefusal(t, path, reason) {
-  const digest = () => runTool("cksum", [path]);
-  const before = await digest();
+  const before = sha256Of(path);
   const { obstacles } = await trackzeroJson(t, ["system", "check", path], 4);
   t.regex(obstacles.map((obstacle) => obstacle.reason).join("\n"), reason);
-  t.is(await digest(), before);
+  t.is(sha256Of(path), before);
 }
 
 /** A disk whose first partition is Debian's /boot, and whose second starts with `contents`. */
