@@ -19,16 +19,21 @@ const SIGNATURES: readonly (readonly [ImageFormat, offset: number, text: string]
   ["parallels", 0, "WithouFreSpacExt"],
 ];
 
-async function formatOf(file: BlockDevice): Promise<ImageFormat> {
-  const start = (await readBytes(file, 0, Math.min(file.sizeBytes, SECTOR_BYTES))).toString("latin1");
+/** An unreadable sector shows no signature. Whoever needs that sector meets the error, and may have a way round it. */
+async function textAt(file: BlockDevice, offsetBytes: number): Promise<string> {
+  const lengthBytes = Math.min(file.sizeBytes, SECTOR_BYTES);
+  return (await readBytes(file, offsetBytes, lengthBytes).catch(() => Buffer.alloc(0))).toString("latin1");
+}
+
+export async function formatOf(file: BlockDevice): Promise<ImageFormat> {
+  const start = await textAt(file, 0);
   const row = SIGNATURES.find(([, offset, text]) => start.startsWith(text, offset));
   if (row || file.sizeBytes < 2 * SECTOR_BYTES) return row?.[0] ?? "raw";
   // A fixed VHD is raw data and a footer. qemu-img takes it for raw, and then the footer would be encrypted.
-  const end = await readBytes(file, file.sizeBytes - SECTOR_BYTES, SECTOR_BYTES);
-  return end.toString("latin1").startsWith(VPC_COOKIE) ? "vpc" : "raw";
+  return (await textAt(file, file.sizeBytes - SECTOR_BYTES)).startsWith(VPC_COOKIE) ? "vpc" : "raw";
 }
 
 /** An image's format, by its signature. A raw disk needs no QEMU tool. */
 export function probeFormat(path: string): Promise<ImageFormat> {
-  return using(openFileDevice(path), formatOf);
+  return using(openFileDevice(path, { direct: true }), formatOf);
 }
