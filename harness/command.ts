@@ -3,6 +3,7 @@ import { TrackzeroError } from "../src/errors.js";
 import { packagePath } from "../src/host/package.js";
 import { tiedToThisProcess } from "../src/host/tools.js";
 import { withFifo } from "./driver/fifo.js";
+import { watchFiles } from "./file-watch.js";
 
 export interface CommandOptions {
   /** Null gives the command none. */
@@ -19,6 +20,7 @@ export interface CommandResult {
 }
 
 export const EXIT_PAUSED: number = 5;
+const EXIT_REFUSED = 4;
 
 const TAKES_NO_PASSWORD = /^(system (check|status|pause)|escrow (init|list|reset)|doctor)\b/;
 
@@ -27,14 +29,17 @@ async function run(args: readonly string[], options: CommandOptions): Promise<Co
   const password = TAKES_NO_PASSWORD.test(args.join(" ")) ? undefined : (options.password ?? undefined);
   const passwordFlags = password === undefined ? [] : ["--password-file", "-"];
   const command = [packagePath("bin/trackzero.js"), ...args, ...passwordFlags, "--yes"];
+  const changes = expected === EXIT_REFUSED ? watchFiles(args) : undefined;
   const { exitCode, stdout, stderr } = await execa(...tiedToThisProcess(process.execPath, command, "KILL"), {
     input: password ?? "",
     cancelSignal: signal,
     reject: false,
   });
   signal?.throwIfAborted();
-  if (exitCode === expected) return { stdout, stderr };
   const name = args.slice(0, 2).join(" ");
+  const changed = exitCode === expected ? (await changes?.())?.join(" ") : undefined;
+  if (changed) throw new TrackzeroError(`trackzero ${name} said that it wrote nothing, but: ${changed}`);
+  if (exitCode === expected) return { stdout, stderr };
   throw new TrackzeroError(`trackzero ${name} ended with exit code ${exitCode}, not ${expected}.\n${stderr}`);
 }
 

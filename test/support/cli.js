@@ -2,14 +2,53 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
+import { shellQuote } from "../../dist/harness/driver/shell.js";
+import { watchFiles } from "../../dist/harness/file-watch.js";
 
 export const root = join(import.meta.dirname, "../..");
 export const binary = join(root, "bin/trackzero.js");
 
-/** Runs the real binary. Never throws: tests look at `exitCode`. */
-export function trackzero(args, options = {}) {
+const EXIT_REFUSED = 4;
+
+/**
+ * Runs the real binary, and returns the child process, which is also a promise. Tests look at its `exitCode`. It is
+ * rejected only if the command says that it wrote nothing, by exit 4, and a disk or file has changed all the same.
+ *
+ * Besides execa's options: `writtenByOthers` lists the paths that the test has another process write meanwhile, and
+ * `command` gives the words that start another copy of the binary, or start it through another program.
+ */
+export function trackzero(args, { command = [process.execPath, binary], writtenByOthers, ...options } = {}) {
+  const changes = watchFiles(args, { cwd: options.cwd, writtenByOthers });
   const stdin = options.input === undefined ? "ignore" : "pipe";
-  return execa(process.execPath, [binary, ...args], { reject: false, stdin, ...options });
+  const child = execa(command[0], [...command.slice(1), ...args], { reject: false, stdin, ...options });
+  const checked = child.then(async (result) => {
+    const changed = result.exitCode === EXIT_REFUSED ? await changes() : [];
+    if (changed.length === 0) return result;
+    throw new Error(
+      [
+        `trackzero ${args.join(" ")} ended with exit 4, which means that nothing was written, but:`,
+        ...changed,
+        "If the test has another process write these, name them in the option writtenByOthers.",
+        result.stderr,
+      ].join("\n"),
+    );
+  });
+  for (const method of ["then", "catch", "finally"]) child[method] = checked[method].bind(checked);
+  return child;
+}
+
+/** The same at a terminal, whose keyboard is `stdin` and whose screen is `stdout`. `afterwards` is more shell code. */
+export function trackzeroAtTerminal(args, { columns = 120, afterwards = "", env, ...options } = {}) {
+  const words = [process.execPath, binary, ...args].map(shellQuote).join(" ");
+  const session = `stty cols ${columns} rows 40; ${words} ${afterwards}`;
+  return trackzero(args, {
+    // The arguments are in the session already. The shell drops the copy by which the files are watched.
+    command: ["sh", "-c", 'exec script -qec "$0" /dev/null', session],
+    stdin: "pipe",
+    timeout: 120_000,
+    env: { SHELL: "/bin/sh", ...env },
+    ...options,
+  });
 }
 
 /** Runs the real binary with --json, asserts the exit code, and returns the document. */

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync, writeSync
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { binary, fileWith } from "../../support/cli.js";
+import { fileWith, trackzeroAtTerminal } from "../../support/cli.js";
 import { HIDDEN_PASSWORD, MIB, mountsUnder, mountUser, PASSWORD, until } from "../../support/mounts.js";
 
 for (const filesystem of ["ext4", "fat", "exfat", "ntfs"]) {
@@ -38,9 +38,11 @@ test.serial("a volume opens for writing once, its password shows nowhere, and fa
   for (const { pid, command } of user.processes()) {
     t.false(`${command} ${readFileSync(`/proc/${pid}/environ`)}`.includes(PASSWORD));
   }
-  await user.expect(4, ["mount", path, "two", ...user.password]);
-  await user.expect(4, ["mount", blank, "one", ...user.password]);
-  await user.expect(4, ["mount", path, "two", ...user.password], { env: { XDG_RUNTIME_DIR: user.at("elsewhere") } });
+  const mounted = { writtenByOthers: [path] };
+  await user.expect(4, ["mount", path, "two", ...user.password], mounted);
+  await user.expect(4, ["mount", blank, "one", ...user.password], mounted);
+  const elsewhere = { ...mounted, env: { XDG_RUNTIME_DIR: user.at("elsewhere") } };
+  await user.expect(4, ["mount", path, "two", ...user.password], elsewhere);
   await user.expect(2, ["mount", blank, "two"]);
   await user.expect(3, ["mount", blank, "two", "--password-file", user.hiddenPasswordFile, "--hash", "sha1"]);
   t.regex((await user.expect(1, ["mount", blank, "two", ...user.password])).stderr, /--no-filesystem/);
@@ -57,7 +59,7 @@ for (const filesystem of ["ext4", "fat"]) {
     await user.mount(path, "mnt");
     const { fd } = user.holdOpen("mnt/open file");
     writeSync(fd, "written before");
-    const { stderr } = await user.expect(4, ["dismount", "mnt"]);
+    const { stderr } = await user.expect(4, ["dismount", "mnt"], { writtenByOthers: [path] });
     t.true(stderr.includes(`(process ${process.pid}) has ${user.at("mnt/open file")} open`));
     writeSync(fd, ", and after the refusal");
     await user.expect(0, ["dismount", "mnt/", "--force"]);
@@ -78,7 +80,7 @@ test.serial("a bare device can be formatted, and a volume inside a volume is dis
   await user.mount(outer, "a");
   await user.mount(await user.volume("a/inner", { filesystem: "fat", sizeBytes: 2 * MIB }), "b");
   writeFileSync(user.at("b/file"), "deep");
-  t.regex((await user.expect(4, ["dismount", "a"])).stderr, /a\/inner is mounted/);
+  t.regex((await user.expect(4, ["dismount", "a"], { writtenByOthers: [outer] })).stderr, /a\/inner is mounted/);
   t.like(await user.json(["dismount", "--all"]), [{ slot: 2 }, { slot: 1 }]);
   await user.mount(outer, "a");
   await user.mount("a/inner", "b");
@@ -180,9 +182,9 @@ test.serial("a keeper that is told to end, as at shutdown, dismounts cleanly fir
 test.serial("at a terminal the passwords are asked for, and prevented damage is announced there", async (t) => {
   const user = mountUser(t);
   await user.volume("volume", { filesystem: "fat", hiddenBytes: 6 * MIB });
-  const session = '"$NODE" "$BINARY" mount volume mnt --protect-hidden && head -c 4M /dev/zero > mnt/fill; read -r _';
-  const env = { ...user.env, NODE: process.execPath, BINARY: binary, SHELL: "/bin/sh" };
-  const terminal = execa("script", ["-qc", `stty cols 200; ${session}`, "/dev/null"], { cwd: user.folder, env });
+  const afterwards = "&& head -c 4M /dev/zero > mnt/fill; read -r _";
+  const options = { cwd: user.folder, env: user.env, columns: 200, afterwards };
+  const terminal = trackzeroAtTerminal(["mount", "volume", "mnt", "--protect-hidden"], options);
   let screen = "";
   terminal.stdout.on("data", (chunk) => {
     screen += chunk;

@@ -13,7 +13,7 @@ test("a partition that a conversion's boundary runs through is read and written,
   t.regex(stderr, /Using partition 5 .* 1 \(2 MiB\), 2 \(6 MiB\), 5 \(4 MiB\)/);
   const contents = randomBytes(2 * MIB);
   writeFileSync(user.at("mnt/new"), contents);
-  await user.expect(4, ["system", "resume", drive, ...user.password]);
+  await user.expect(4, ["system", "resume", drive, ...user.password], { writtenByOthers: [drive] });
   await user.expect(0, ["dismount", "mnt"]);
   await user.expect(2, ["mount", drive, "mnt", "--system", "--partition", "3", ...user.password]);
 

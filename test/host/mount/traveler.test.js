@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSy
 import { dirname, join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { root } from "../../support/cli.js";
+import { root, trackzero } from "../../support/cli.js";
 import { inOwnNamespace, mountUser } from "../../support/mounts.js";
 
 /** The system's programs, less Node and nbdfuse. */
@@ -20,8 +20,9 @@ test("a traveler folder runs without Node or this checkout, wherever it is, and 
   t.is((await execa("find", [user.at("first place"), "-type", "l"])).stdout, "");
   const options = { cwd: user.folder, env: bareMachine(user), extendEnv: false };
   await user.volume("first place/secret.tc", { filesystem: "fat" });
-  await execa(user.at("first place/trackzero"), ["favorites", "add", "first place/secret.tc", "mnt"], options);
-  await execa(user.at("first place/trackzero"), ["settings", "set", "history", "on"], options);
+  const carried = (command, ...args) => trackzero(args, { ...options, command, reject: true });
+  await carried([user.at("first place/trackzero")], "favorites", "add", "first place/secret.tc", "mnt");
+  await carried([user.at("first place/trackzero")], "settings", "set", "history", "on");
 
   renameSync(user.at("first place"), user.at("stick"));
   const launcher = user.at("stick/trackzero");
@@ -30,9 +31,9 @@ test("a traveler folder runs without Node or this checkout, wherever it is, and 
 
   // As on a FAT stick, nothing on it may be run directly.
   await execa("mount", ["--bind", "-o", "noexec", dirname(launcher), dirname(launcher)]);
-  await execa("/bin/sh", [launcher, "favorites", "mount", ...user.password], options);
+  await carried(["/bin/sh", launcher], "favorites", "mount", ...user.password);
   writeFileSync(user.at("mnt/file"), "carried");
-  await execa("/bin/sh", [launcher, "dismount", "--all"], options);
+  await carried(["/bin/sh", launcher], "dismount", "--all");
   await user.mount("stick/secret.tc", "mnt");
   t.is(readFileSync(user.at("mnt/file"), "utf8"), "carried");
   t.deepEqual(readdirSync(user.at("stick/settings")).sort(), ["favorites.json", "history.json", "settings.json"]);

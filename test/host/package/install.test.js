@@ -2,7 +2,7 @@ import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { fileWith, root, scratch, trackzero } from "../../support/cli.js";
+import { fileWith, root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 import { sha256Of } from "../../support/disks.js";
 import { systemFixture } from "../../support/system.js";
 
@@ -16,9 +16,9 @@ const npm = (cwd, ...args) =>
 async function expectWorking(t, binary) {
   const { folder, disk, encryptArgs, args } = systemFixture(t);
   const before = sha256Of(disk);
-  const { stdout } = await execa(binary, encryptArgs("--json"), { cwd: folder, stdin: "ignore" });
-  t.like(JSON.parse(stdout), { state: "encrypted", loader: "ok" });
-  await execa(binary, args("decrypt"), { cwd: folder, stdin: "ignore" });
+  const installed = { command: [binary], cwd: folder };
+  t.like(await trackzeroJson(t, encryptArgs(), 0, installed), { state: "encrypted", loader: "ok" });
+  await trackzeroJson(t, args("decrypt"), 0, installed);
   t.is(sha256Of(disk), before);
 }
 

@@ -3,10 +3,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
 import { execa } from "execa";
 import { systemStatus } from "../../../dist/src/system/status.js";
-import { binary, trackzero, trackzeroJson } from "../../support/cli.js";
+import { trackzero, trackzeroAtTerminal, trackzeroJson } from "../../support/cli.js";
 import { sha256Of } from "../../support/disks.js";
 import { seededRandom } from "../../support/faulty-device.js";
-import { PASSWORD, systemFixture } from "../../support/system.js";
+import { NO_VM, PASSWORD, systemFixture } from "../../support/system.js";
 
 const MIB = 2 ** 20;
 
@@ -74,13 +74,14 @@ for (const how of ["SIGINT", "SIGTERM", "system pause"]) {
 }
 
 test("during a conversion, status works, and a second converter, a reader and QEMU are refused", async (t) => {
-  const { disk, passwordFile, encryptArgs, run, status } = systemFixture(t, { sizeBytes: 32 * MIB });
+  const { disk, passwordFile, encryptArgs, args, status } = systemFixture(t, { sizeBytes: 32 * MIB });
   const child = trackzero(encryptArgs("--pim", "1", "--rate", "64K"));
   t.teardown(() => child.kill());
   await printed(child.stderr, /Encrypting/);
   t.like(await status(), { state: "encrypting", running: true });
-  t.regex((await run("resume", [], 4)).error.message, /in use/);
-  await trackzeroJson(t, ["volume", "info", disk, "--system", "--password-file", passwordFile], 4);
+  const converting = { writtenByOthers: [disk] };
+  t.regex((await trackzeroJson(t, args("resume"), 4, converting)).error.message, /in use/);
+  await trackzeroJson(t, ["volume", "info", disk, "--system", "--password-file", passwordFile], 4, converting);
   const qemu = await execa("qemu-img", ["convert", "-f", "raw", disk, `${disk}.copy`], { reject: false });
   t.regex(qemu.stderr, /lock/);
   child.kill();
@@ -89,10 +90,7 @@ test("during a conversion, status works, and a second converter, a reader and QE
 
 test("at a terminal, a wizard asks for the rest and shows a progress bar", async (t) => {
   const { folder, disk, status } = systemFixture(t, { sizeBytes: 24 * MIB });
-  const command =
-    'stty cols 120 rows 40; "$NODE" "$BINARY" system encrypt disk.img --os none --no-pretest --no-iso-check';
-  const env = { NODE: process.execPath, BINARY: binary };
-  const terminal = execa("script", ["-qec", command, "/dev/null"], { cwd: folder, env, timeout: 120_000 });
+  const terminal = trackzeroAtTerminal(["system", "encrypt", "disk.img", ...NO_VM], { cwd: folder });
   const dialogue = [
     [/whole drive with AES/, "\r"],
     [/rescue disk go/, "\r"],
@@ -104,7 +102,8 @@ test("at a terminal, a wizard asks for the rest and shows a progress bar", async
     await printed(terminal.stdout, question);
     terminal.stdin.write(answer);
   }
-  const { stdout } = await terminal;
+  const { exitCode, stdout } = await terminal;
+  t.is(exitCode, 0);
   t.regex(stdout, /It can be encrypted[\s\S]*Encrypting \[#+\] 100% .*\/s .* left/);
   t.false(stdout.includes(PASSWORD));
   t.like(await status(), { state: "encrypted" });

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { chmodSync, existsSync, readFileSync, statSync, truncateSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { binary, fileWith, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
+import { binary, fileWith, scratch, trackzero, trackzeroAtTerminal, trackzeroJson } from "../../support/cli.js";
 import {
   cheap,
   FIRST,
@@ -160,7 +160,7 @@ test("an ordinary user creates every file system, and reads a volume that cannot
   // The one capability lets that user read a checkout in root's home, and gives no right to write or mount.
   const caps = ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"];
   const drop = process.getuid() === 0 ? ["--reuid=65534", "--regid=65534", "--clear-groups", ...caps] : [];
-  const run = (...args) => tool("setpriv", [...drop, process.execPath, binary, "volume", ...args], { reject: false });
+  const run = (...args) => trackzero(["volume", ...args], { command: ["setpriv", ...drop, process.execPath, binary] });
   for (const filesystem of ["fat", "exfat", "ntfs", "ext4"]) {
     const made = await run("create", join(folder, filesystem), "--size", "3M", "--filesystem", filesystem, ...password);
     t.is(made.exitCode, 0, made.stderr);
@@ -171,9 +171,8 @@ test("an ordinary user creates every file system, and reads a volume that cannot
 
 test("the wizard asks for what is missing, and for the password twice", async (t) => {
   const folder = scratch(t);
-  const env = { NODE: process.execPath, TRACKZERO: binary, SHELL: "/bin/sh", TERM: "xterm" };
-  const command = 'stty cols 100 rows 40; "$NODE" "$TRACKZERO" volume create --pim 1';
-  const terminal = tool("script", ["-qec", command, "/dev/null"], { cwd: folder, env, timeout: 120_000 });
+  const options = { cwd: folder, columns: 100, env: { TERM: "xterm" } };
+  const terminal = trackzeroAtTerminal(["volume", "create", "--pim", "1"], options);
   let [screen, seen] = ["", 0];
   const steps = [
     ["What to create", ""],
@@ -196,7 +195,7 @@ test("the wizard asks for what is missing, and for the password twice", async (t
       if (prompt !== "is not a size") terminal.stdin.write(`${keys}\r`);
     }
   });
-  await terminal;
+  t.is((await terminal).exitCode, 0);
   t.false(screen.includes(FIRST));
   t.like(await infoOf(join(folder, "made.hc"), probe(FIRST)), { cipher: "serpent", dataSize: 768 * KIB });
 });

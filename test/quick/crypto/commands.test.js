@@ -1,7 +1,6 @@
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { execa } from "execa";
 import { ADDON_NAMES, nativeAddon } from "../../../dist/src/crypto/native.js";
 import { root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 
@@ -23,8 +22,8 @@ function withoutAddons(t) {
 }
 
 test("selftest passes without the addons, on a Node that cannot use the bundle", async (t) => {
-  const args = ["--no-experimental-require-module", join(withoutAddons(t), "bin/trackzero.js"), "selftest", "--json"];
-  t.true(JSON.parse((await execa(process.execPath, args)).stdout).passed);
+  const command = [process.execPath, "--no-experimental-require-module", join(withoutAddons(t), "bin/trackzero.js")];
+  t.true((await trackzeroJson(t, ["selftest"], 0, { command })).passed);
 });
 
 test("every addon loads on x86-64 with AES-NI", (t) => {
@@ -42,7 +41,7 @@ test("selftest fails, and names the cipher, in an installation with one wrong bi
   kernel[kernel.indexOf(Buffer.of(0x01, 0xef, 0x5b, 0x5b))] ^= 2;
   writeFileSync(path, kernel);
 
-  const result = await execa(process.execPath, [join(copy, "bin/trackzero.js"), "selftest"], { reject: false });
+  const result = await trackzero(["selftest"], { command: [process.execPath, join(copy, "bin/trackzero.js")] });
   t.is(result.exitCode, 1);
   t.regex(result.stdout, /^FAILED +twofish /m);
   t.regex(result.stdout, /^ok +serpent /m);

@@ -42,10 +42,8 @@ test.serial("a guest writes while its drive is encrypted behind it, then decrypt
   t.is(await first.vm.shell("dmsetup table | cut -d' ' -f4 | uniq"), "crypt");
   t.not((await first.vm.tryShell("/usr/lib/trackzero/boot/hibernation before")).exitCode, 0);
   t.not((await first.vm.tryShell("echo disk >/sys/power/state")).exitCode, 0);
-  t.is(
-    (await trackzero(["system", "resume", disk.path, "--password-file", "-"], { input: subject.password })).exitCode,
-    4,
-  );
+  const inUse = { input: subject.password, writtenByOthers: [disk.path] };
+  await trackzeroJson(t, ["system", "resume", disk.path, "--password-file", "-"], 4, inUse);
   t.like(await trackzeroJson(t, ["system", "pause", disk.path]), { wasRunning: true, state: "encrypting" });
   await first.vm.shell("sync");
   first.command.kill("SIGINT");
