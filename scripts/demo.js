@@ -4,6 +4,8 @@ import { mkdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { execa } from "execa";
 import { answerPrompt, copyImage, debianGuest, unlock, waitForPrompt, withVm } from "../dist/harness/index.js";
+import { observed } from "../dist/src/cli/observer.js";
+import { releaseOutput } from "../dist/src/cli/output.js";
 import { MARKERS } from "../dist/vm-images/markers.js";
 
 const PASSWORD = "correct horse battery staple";
@@ -12,46 +14,57 @@ const folder = resolve(process.argv[2] ?? join(root, "demo-output"));
 const disk = join(folder, "debian.img");
 const rescueIso = join(folder, "rescue.iso");
 
-const heading = (text) => console.log(`\n== ${text}`);
+function print(text) {
+  releaseOutput();
+  console.log(text);
+}
+
+const heading = (text) => print(`\n== ${text}`);
 
 async function trackzero(...args) {
-  console.log(`$ trackzero ${args.join(" ")}`);
+  print(`$ trackzero ${args.join(" ")}`);
   const options = { cwd: folder, input: PASSWORD, stdout: "inherit", stderr: "inherit" };
   await execa(process.execPath, [join(root, "bin/trackzero.js"), ...args], options);
 }
 
 async function show(vm, name) {
   await vm.screenshot(join(folder, name));
-  console.log((await vm.screen()).replace(/^/gm, "  | "));
-  console.log(`Saved ${name}`);
+  print((await vm.screen()).replace(/^/gm, "  | "));
+  print(`Saved ${name}`);
 }
 
-async function bootAndUnlock(vm) {
+async function bootAndUnlock(vm, onProgress) {
+  onProgress({ label: "Waiting for the prompt" });
   await waitForPrompt(vm);
   await show(vm, "1-prompt.png");
 
   heading("Typing a wrong password");
+  onProgress({ label: "The loader checks it" });
   assert.equal(await answerPrompt(vm, "not the password"), "wrong-password");
   await waitForPrompt(vm);
   await show(vm, "2-wrong-password.png");
 
   heading("Typing the right password");
+  onProgress({ label: "The loader checks it" });
   await unlock(vm, PASSWORD);
   await show(vm, "3-unlocked.png");
 
   heading("Reading a file from the guest's shell");
+  onProgress({ label: "Debian starts from the encrypted disk" });
   for (const command of ["cat /root/marker", "lsblk -o NAME,TYPE,SIZE,MOUNTPOINT"]) {
-    console.log(`root@debian:~# ${command}\n${await vm.shell(command)}`);
+    print(`root@debian:~# ${command}\n${await vm.shell(command)}`);
   }
   assert.equal(await vm.shell("cat /root/marker"), MARKERS.root);
+  onProgress({ label: "Waiting for the login prompt" });
   await vm.waitForScreen("login:");
   await show(vm, "4-system.png");
+  onProgress({ label: "Shutting down" });
   await vm.powerOff();
 }
 
 try {
   heading("Building a stock Debian 12 image (a few minutes, the first time only)");
-  const image = await debianGuest({ onProgress: ({ label }) => console.log(label) });
+  const image = await observed(debianGuest);
   await mkdir(folder, { recursive: true });
   await rm(rescueIso, { force: true });
   await copyImage(image, disk);
@@ -61,11 +74,11 @@ try {
   await trackzero("system", "status", "debian.img");
 
   heading("Booting it");
-  await withVm({ disks: [disk] }, bootAndUnlock);
+  await observed((observer) => withVm({ disks: [disk], ...observer }, (vm) => bootAndUnlock(vm, observer.onProgress)));
 
   heading("Done");
-  console.log(`The screenshots, the encrypted disk and its rescue disk are in ${folder}`);
-  console.log(`The password is: ${PASSWORD}`);
+  print(`The screenshots, the encrypted disk and its rescue disk are in ${folder}`);
+  print(`The password is: ${PASSWORD}`);
 } catch (error) {
   console.error(`\nThe demo failed: ${error.shortMessage ?? error.message}`);
   process.exitCode = 1;

@@ -4,6 +4,8 @@ export interface Progress {
   readonly done?: number;
   readonly total?: number;
   readonly unit?: "bytes" | "steps";
+  /** The label says how things stand from now on. Nobody waits for its end, so it is not timed. */
+  readonly isNotice?: boolean;
 }
 
 /** How a caller watches and stops a long operation. The library never prints. */

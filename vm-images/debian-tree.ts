@@ -1,7 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { execa } from "execa";
+import { TrackzeroError } from "../src/errors.js";
 import { packagePath } from "../src/host/package.js";
 import { runTool } from "../src/host/run.js";
+import { requireTool } from "../src/host/tools.js";
 import type { Observer } from "../src/progress.js";
 import { debianSource, fetchDebs, proxySettings, SUITE } from "./apt.js";
 import { cached, digestOf } from "./cache.js";
@@ -45,6 +48,28 @@ function dpkgOptions(everyDriver: boolean): string[] {
   return ["force-unsafe-io", ...texts, "path-include=/usr/share/man/man[1-9]", ...drivers];
 }
 
+/** mmdebstrap announces each stage with a line such as "I: extracting archives...". */
+function stageOf(line: string): string | undefined {
+  if (line.startsWith("I: running --customize-hook")) return "building the initramfs and setting up GRUB";
+  return /^I: ([\w -]+)\.\.\.$/.exec(line)?.[1];
+}
+
+async function runMmdebstrap(args: string[], env: Record<string, string>, observer: Observer): Promise<void> {
+  const child = execa(requireTool("mmdebstrap"), args, {
+    env: { LC_ALL: "C.UTF-8", ...env },
+    stdin: "ignore",
+    cancelSignal: observer.signal,
+    reject: false,
+  });
+  for await (const line of child.iterable({ from: "stderr" })) {
+    const stage = stageOf(line);
+    if (stage !== undefined) observer.onProgress?.({ label: `Installing Debian: ${stage}` });
+  }
+  const { failed, stderr, shortMessage } = await child;
+  observer.signal?.throwIfAborted();
+  if (failed) throw new TrackzeroError(`mmdebstrap failed: ${stderr.trim() || shortMessage}`);
+}
+
 export interface DebianTreeOptions extends Observer {
   /** Keeps the drivers for real hardware too. The initramfs is then three times as large. */
   readonly everyDriver?: boolean;
@@ -72,7 +97,7 @@ export async function debianTarball(options: DebianTreeOptions = {}): Promise<st
     };
     const proxies = (await proxySettings()).split("\n").filter((line) => line !== "");
     const args = [...recipe, ...proxies.map((line) => `--aptopt=${line}`), SUITE, join(folder, "root.tar")];
-    await runTool("mmdebstrap", [...args, await debianSource()], { env, cancelSignal: options.signal });
+    await runMmdebstrap([...args, await debianSource()], env, options);
   }
   const key = [SUITE, recipe, ROOT_UUID, SWAP_UUID, await digestOf(hooks)];
   return join(await cached("debian-tree", key, build, options), "root.tar");

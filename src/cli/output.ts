@@ -19,14 +19,29 @@ export function printable(text: string): string {
   return text.replace(/[^\P{Cc}\n\t]/gu, "\ufffd");
 }
 
+/** Stops whatever keeps redrawing a line. There is one terminal, so there is one of these. */
+let stopDrawing: (() => void) | undefined;
+
+/** Lets the caller draw on standard error until something else is printed or asked, which calls `stop` first. */
+export function claimOutput(stop: () => void): void {
+  stopDrawing = stop;
+}
+
+export function releaseOutput(): void {
+  stopDrawing?.();
+  stopDrawing = undefined;
+}
+
 /** Prints a command's result on standard output: `document` under --json, otherwise `text`. */
 export function printResult(flags: CommonFlags, document: unknown, text: string): void {
   const output = flags.json ? JSON.stringify(document, undefined, 2) : printable(text);
+  releaseOutput();
   if (output !== "") process.stdout.write(`${output}\n`);
 }
 
 /** Prints a message on standard error. */
 export function say(message: string): void {
+  releaseOutput();
   process.stderr.write(`${printable(message)}\n`);
 }
 

@@ -1,8 +1,11 @@
 import { TrackzeroError, UsageError } from "../errors.js";
-import type { CommonFlags } from "./output.js";
+import { type CommonFlags, releaseOutput } from "./output.js";
 
 // Prompts are drawn on standard error, so that standard output holds the result alone.
-const streams = { output: process.stderr };
+function streams(): { output: NodeJS.WriteStream } {
+  releaseOutput();
+  return { output: process.stderr };
+}
 
 export function hasTerminal(): boolean {
   return process.stdin.isTTY === true && process.stderr.isTTY === true;
@@ -15,24 +18,24 @@ function answered<T>(answer: T | symbol): T {
 
 export async function askSecret(message: string): Promise<string> {
   const { password } = await import("@clack/prompts");
-  return answered<string | undefined>(await password({ message, ...streams })) ?? "";
+  return answered<string | undefined>(await password({ message, ...streams() })) ?? "";
 }
 
 export async function askText(message: string, initialValue = ""): Promise<string> {
   const { text } = await import("@clack/prompts");
-  return answered<string | undefined>(await text({ message, initialValue, ...streams })) ?? "";
+  return answered<string | undefined>(await text({ message, initialValue, ...streams() })) ?? "";
 }
 
 /** Asks for one of `choices`, which maps each value to its description. The first is the default. */
 export async function askChoice<T extends string>(message: string, choices: readonly [T, string][]): Promise<T> {
   const { select } = await import("@clack/prompts");
   const options = choices.map(([value, label]) => ({ value: value as string, label }));
-  return answered<string>(await select({ message, options, ...streams })) as T;
+  return answered<string>(await select({ message, options, ...streams() })) as T;
 }
 
 export async function askYesNo(message: string, initialValue = false): Promise<boolean> {
   const { confirm } = await import("@clack/prompts");
-  return answered<boolean>(await confirm({ message, initialValue, ...streams }));
+  return answered<boolean>(await confirm({ message, initialValue, ...streams() }));
 }
 
 /** Returns once the user agrees, by --yes or at the terminal. With neither, that is a usage error. */

@@ -5,9 +5,9 @@ import { measureArgon2id, measureCipher, measurePbkdf2 } from "../../crypto/spee
 import { UsageError } from "../../errors.js";
 import { formatSize, GIB, parseSize } from "../../sizes.js";
 import { argon2Cost, iterationsFor, kdfsFor, MAX_PIM } from "../../volume/kdf-table.js";
-import { formatDuration } from "../observer.js";
 import { type CommonFlags, columns, printResult, say } from "../output.js";
 import { integerIn, oneOf } from "../parsers.js";
+import { formatDuration } from "../step-display.js";
 
 interface Flags extends CommonFlags {
   readonly size?: number;

@@ -68,7 +68,7 @@ function conversionBehind(
         );
         if (direction === "encrypt" && !outcome.pausedBy) view.onEncrypted();
         const how = outcome.pausedBy ? "is paused" : "has reached its end";
-        if (!pause.aborted) options.onProgress?.({ label: `The conversion ${how}; the guest goes on` });
+        if (!pause.aborted) options.onProgress?.({ label: `The conversion ${how}; the guest goes on`, isNotice: true });
         return outcome;
       }),
   };

@@ -26,7 +26,10 @@ const DEFAULT_SHUTDOWN_SECONDS = 60;
 async function shutDown(machine: Machine, hasWritten: boolean, options: SessionOptions): Promise<void> {
   if (!hasWritten) return machine.cutPower();
   const { shutdownSeconds = DEFAULT_SHUTDOWN_SECONDS } = options;
-  options.onProgress?.({ label: `Asking the guest to shut down; its power is cut in ${shutdownSeconds} s` });
+  options.onProgress?.({
+    label: `Asking the guest to shut down; its power is cut in ${shutdownSeconds} s`,
+    isNotice: true,
+  });
   const timer = setTimeout(() => {
     options.onWarning?.("The guest did not shut down, so its power was cut.");
     void machine.cutPower();
@@ -66,7 +69,7 @@ export function runSession(
     }
     if (options.signal?.aborted) stop();
     options.signal?.addEventListener("abort", stop);
-    options.onProgress?.({ label: "The guest is running" });
+    options.onProgress?.({ label: "The guest is running", isNotice: true });
     const work = background?.run(pause.signal);
     work?.catch((error: unknown) => {
       if (background?.blocksGuest()) void machine.cutPower();

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { progressLine } from "../../../dist/src/cli/observer.js";
+import { progressLine } from "../../../dist/src/cli/step-display.js";
 import { parseSize } from "../../../dist/src/sizes.js";
 import { root, trackzero, trackzeroJson } from "../../support/cli.js";
 
