@@ -42,7 +42,7 @@ export async function pretest(
   disk: { readonly path: string; readonly format: string },
   options: PretestOptions,
 ): Promise<void> {
-  const { cdrom, usb, signal, bus = STRANGER_BUS, timeoutMs = STRANGER_TIMEOUT_MS } = options;
+  const { cdrom, usb, signal, onProgress, onWarning, bus = STRANGER_BUS, timeoutMs = STRANGER_TIMEOUT_MS } = options;
   const machine: VmOptions = {
     disks: [{ path: disk.path, format: disk.format, bus, throwaway: true, ignoreLocks: true }],
     memoryMib: STRANGER_MEMORY_MIB,
@@ -50,16 +50,17 @@ export async function pretest(
     exitOnReboot: true,
     // Unknown boot code may reset the machine at once. Pausing then keeps the evidence in memory.
     extraArguments: options.proof === "loader" ? ["-no-shutdown"] : [],
-    ...{ cdrom, usb, signal, timeoutMs },
+    ...{ cdrom, usb, signal, onProgress, onWarning, timeoutMs },
   };
   await withVm(askingForProof(machine), async (vm) => {
+    onProgress?.({ label: "Starting the disk in a virtual machine, and typing the password" });
     // The BIOS passes over a rescue disk that does not boot, and the drive's own loader would cover for it.
     if ((cdrom ?? usb) !== undefined && !(await waitForPrompt(vm)).includes(RESCUE_BANNER)) {
       throw await vm.failure("The machine did not start from the rescue disk.");
     }
     await unlock(vm, options.password);
     if (options.proof === "loader") return;
-    options.onProgress?.({ label: "The password unlocks the drive. Waiting for the system to start" });
+    onProgress?.({ label: "The password unlocks the drive. Waiting for the system to start" });
     await expectProof(vm);
   });
 }

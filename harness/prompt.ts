@@ -1,11 +1,11 @@
 import { HANDOFF, HANDOFF_MAGIC, HANDOFF_OFFSET, RESERVED_BYTES } from "../src/system/layout.js";
+import { waitDuringBoot } from "./driver/boot-wait.js";
 import type { Vm } from "./driver/vm-interface.js";
 import type { WaitOptions } from "./driver/waiting.js";
 
 /** The prompt, empty and on the last line: the loader drops keys that come before it. */
 const EMPTY_PROMPT = /Enter password:(?: +\[Caps Lock is on\])?$/;
 const WRONG_PASSWORD = /Wrong password\./g;
-const NO_SYSTEM = /No bootable device|grub rescue>/;
 /** The BIOS's count of conventional memory, in KiB. The loader's reserved memory starts where it ends. */
 const BASE_MEMORY_KIB_ADDRESS = 0x413;
 
@@ -29,10 +29,9 @@ export async function hasHandedOff(vm: Vm): Promise<boolean> {
 export function waitForPrompt(vm: Vm, options?: WaitOptions): Promise<string> {
   async function probe(): Promise<string | undefined> {
     const screen = await vm.screen();
-    if (NO_SYSTEM.test(screen)) throw await vm.failure("The machine did not reach the password prompt.");
     return EMPTY_PROMPT.test(screen) ? screen : undefined;
   }
-  return vm.waitUntil("the password prompt", probe, options);
+  return waitDuringBoot(vm, "the password prompt", probe, options);
 }
 
 /** Types a password at the loader's prompt and tells what came of it. */
@@ -47,7 +46,7 @@ export async function answerPrompt(vm: Vm, password: string | Uint8Array, option
     // A boot manager may clear the screen at once, so "Unlocked." alone could be missed.
     return screen.includes("Unlocked.") || (vm.isRunning() && (await hasHandedOff(vm))) ? "unlocked" : undefined;
   }
-  return vm.waitUntil("the loader's answer to the password", probe, options);
+  return waitDuringBoot(vm, "the loader's answer to the password", probe, options);
 }
 
 /** Types the password at the loader's prompt, and fails unless that unlocks the drive. */

@@ -1,5 +1,6 @@
 // A system may have no serial console and no autologin, so its screen and its shell cannot tell that it came up.
 // Our initramfs script therefore reports on a port of its own, when the machine's asset tag asks for it.
+import { waitDuringBoot } from "./driver/boot-wait.js";
 import type { VmOptions } from "./driver/options.js";
 import { SHELL_PROMPT } from "./driver/shell.js";
 import type { Vm } from "./driver/vm-interface.js";
@@ -7,8 +8,6 @@ import type { WaitOptions } from "./driver/waiting.js";
 
 const PROOF_PORT = 1;
 const PROOF = /trackzero-proof: (ok|failed) ?(.*)\n/;
-const DEAD_ENDS =
-  /^\(initramfs\)|^grub( rescue)?>|Kernel panic.*|Gave up waiting for root.*|^dracut:\/#|Boot failed: .*/m;
 const LOGIN_PROMPT = /^\S+ login:/m;
 const NUDGE_INTERVAL_MS = 20_000;
 
@@ -38,7 +37,7 @@ async function takeProof(vm: Vm): Promise<Proof | undefined> {
 
 /**
  * Waits for the initramfs's proof; undefined means that the system reached a login or a shell without one.
- * A boot that has visibly failed ends the wait at once.
+ * A boot that is stuck ends the wait early.
  */
 export async function waitForProof(vm: Vm, options?: WaitOptions): Promise<Proof | undefined> {
   let nudgedMs = performance.now();
@@ -46,8 +45,6 @@ export async function waitForProof(vm: Vm, options?: WaitOptions): Promise<Proof
     const seen = `${await vm.screen()}\n${vm.serial.unread()}`;
     const proof = await takeProof(vm);
     if (proof) return proof;
-    const deadEnd = DEAD_ENDS.exec(seen);
-    if (deadEnd) throw await vm.failure(`The system did not come up. It stopped at: ${deadEnd[0]}`);
     if (LOGIN_PROMPT.test(seen) || SHELL_PROMPT.test(seen)) return "no proof";
     if (performance.now() - nudgedMs > NUDGE_INTERVAL_MS && vm.isRunning()) {
       // A boot menu without a timeout waits for this.
@@ -56,7 +53,7 @@ export async function waitForProof(vm: Vm, options?: WaitOptions): Promise<Proof
     }
     return undefined;
   }
-  const result = await vm.waitUntil("the system to mount its root file system", probe, options);
+  const result = await waitDuringBoot(vm, "the system to mount its root file system", probe, options);
   return result === "no proof" ? undefined : result;
 }
 

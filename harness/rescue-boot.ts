@@ -1,4 +1,5 @@
 import type { Observer } from "../src/progress.js";
+import { waitForBootScreen } from "./driver/boot-wait.js";
 import { withVm } from "./driver/vm.js";
 import type { Vm } from "./driver/vm-interface.js";
 import { STRANGER_BUS, STRANGER_TIMEOUT_MS } from "./pretest.js";
@@ -18,7 +19,7 @@ export interface RescueBoot {
 async function openOwnKeyData(vm: Vm, password: string | Uint8Array): Promise<void> {
   await chooseRepair(vm, "key-data");
   await enterPassword(vm, password);
-  const screen = await vm.waitForScreen(/Wrong password\.|opens this disk's key data/);
+  const screen = await waitForBootScreen(vm, /Wrong password\.|opens this disk's key data/);
   if (screen.includes("Wrong password.")) throw await vm.failure("The password does not open the rescue disk.");
 }
 
@@ -27,6 +28,7 @@ async function openOwnKeyData(vm: Vm, password: string | Uint8Array): Promise<vo
  * the disk must also unlock that. The drive is only read, whoever has locked it.
  */
 export async function testBootRescue({ iso, disk, password }: RescueBoot, observer: Observer = {}): Promise<void> {
+  const { signal, onProgress, onWarning } = observer;
   const machine = {
     disks: [{ path: disk.path, format: disk.format, bus: STRANGER_BUS, throwaway: true, ignoreLocks: true }],
     cdrom: iso,
@@ -35,9 +37,10 @@ export async function testBootRescue({ iso, disk, password }: RescueBoot, observ
     // Unknown boot code may reset the machine at once. Pausing then keeps the evidence in memory.
     extraArguments: ["-action", "reboot=shutdown,shutdown=pause"],
     timeoutMs: STRANGER_TIMEOUT_MS,
-    signal: observer.signal,
+    ...{ signal, onProgress, onWarning },
   };
   await withVm(machine, async (vm) => {
+    onProgress?.({ label: "Starting the rescue disk in a virtual machine" });
     const screen = await waitForPrompt(vm);
     if (!screen.includes("trackzero rescue disk")) throw await vm.failure("The rescue disk did not start.");
     const foundDrive = screen.includes("Its drive is");
@@ -45,9 +48,10 @@ export async function testBootRescue({ iso, disk, password }: RescueBoot, observ
       if (!foundDrive) throw await vm.failure("The rescue disk did not find its drive.");
       return;
     }
+    onProgress?.({ label: "Trying the password on the rescue disk" });
     await openOwnKeyData(vm, password);
     if (!foundDrive) return;
-    await vm.waitForScreen(/(\(y\/n\)|continue\.)$/);
+    await waitForBootScreen(vm, /(\(y\/n\)|continue\.)$/);
     await vm.press("esc");
     await unlock(vm, password);
   });

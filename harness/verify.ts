@@ -1,9 +1,9 @@
 import { UsageError } from "../src/errors.js";
+import { chooseAccelerator, findAccelerator } from "../src/host/accelerator.js";
 import { withScratchFolder } from "../src/host/folders.js";
 import { packageVersion } from "../src/host/package.js";
 import { requireTool } from "../src/host/tools.js";
 import { builtInSubject } from "./built-in-subject.js";
-import { kvmIsUsable } from "./driver/options.js";
 import { type ImageOptions, imageSubject } from "./image-subject.js";
 import type { Status } from "./recorder.js";
 import { runScenario, type ScenarioResult } from "./run-scenario.js";
@@ -66,6 +66,7 @@ async function runAll(subject: Subject, options: VerifyOptions): Promise<Scenari
 export function verify(options: VerifyOptions = {}): Promise<Report> {
   return withScratchFolder(async (folder) => {
     requireTool("qemu-system-x86_64");
+    await chooseAccelerator(options);
     const started = new Date();
     const { disk, bus, memoryMib, timeoutMs } = options;
     const subject =
@@ -79,7 +80,7 @@ export function verify(options: VerifyOptions = {}): Promise<Report> {
       version: REPORT_VERSION,
       trackzero: packageVersion(),
       subject: subject.name,
-      accelerator: kvmIsUsable() ? "kvm" : "tcg",
+      accelerator: (await findAccelerator()).name,
       startedAt: started.toISOString(),
       seconds: (Date.now() - started.getTime()) / 1000,
       ...{ ok: failed === 0 && passed > 0, passed, failed, notChecked },

@@ -1,6 +1,8 @@
-import { accessSync, constants, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { UsageError } from "../../src/errors.js";
+import type { Accelerator } from "../../src/host/accelerator.js";
+import type { Observer } from "../../src/progress.js";
 
 export type Bus = "ide" | "ahci" | "virtio-blk" | "virtio-scsi" | "nvme" | "usb";
 
@@ -25,7 +27,8 @@ export interface VmDisk {
 
 export type BootDevice = "cdrom" | "usb" | `disk${number}`;
 
-export interface VmOptions {
+/** The observer hears of the choice between KVM and emulation, and of nothing else. */
+export interface VmOptions extends Observer {
   /** Disk N carries the serial number "diskN". */
   readonly disks?: readonly (VmDisk | string)[];
   /** An ISO image in an IDE or SATA drive. */
@@ -83,16 +86,6 @@ const IDE_ON_Q35: BusRow = {
 };
 
 export const BUS_NAMES: readonly Bus[] = Object.keys(BUSES) as Bus[];
-
-export function kvmIsUsable(): boolean {
-  if (process.arch !== "x64" || process.env.TRACKZERO_NO_KVM) return false;
-  try {
-    accessSync("/dev/kvm", constants.R_OK | constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 /** A value inside a QEMU option list, where a comma is written twice. */
 export function optionValue(text: string): string {
@@ -161,13 +154,11 @@ function storageArguments(options: VmOptions): string[] {
 }
 
 /** The machine that `options` describes, as QEMU's arguments: no network, and no word on display or consoles. */
-export function machineArguments(options: VmOptions): string[] {
-  const kvm = kvmIsUsable();
+export function machineArguments(options: VmOptions, accelerator: Accelerator): string[] {
   const { kernel } = options;
   return [
     ...["-nodefaults", "-no-user-config", "-nic", "none", "-vga", "std", "-machine", options.machine ?? "pc"],
-    ...(kvm ? ["-accel", "kvm", "-accel", "tcg"] : ["-accel", "tcg"]),
-    ...["-cpu", options.cpu ?? (kvm ? "max" : EMULATED_CPU)],
+    ...["-accel", accelerator, "-cpu", options.cpu ?? (accelerator === "kvm" ? "max" : EMULATED_CPU)],
     ...["-smp", String(options.cpus ?? 1), "-m", String(options.memoryMib ?? DEFAULT_MEMORY_MIB)],
     ...storageArguments(options),
     ...(kernel ? ["-kernel", resolve(kernel.path), "-append", kernel.append ?? ""] : []),

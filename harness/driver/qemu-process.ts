@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import type { Duplex } from "node:stream";
 import { errorMessage, TrackzeroError } from "../../src/errors.js";
+import type { Accelerator } from "../../src/host/accelerator.js";
 import { tiedToThisProcess } from "../../src/host/tools.js";
 import { consoleArguments, MONITOR_FD, machineArguments, type VmOptions } from "./options.js";
 import { connectQmp, type Qmp } from "./qmp.js";
@@ -21,10 +22,10 @@ export interface QemuProcess {
 }
 
 /** Starts QEMU so that the kernel ends it with this process, and waits until its monitor answers. */
-export async function startQemu(options: VmOptions): Promise<QemuProcess> {
+export async function startQemu(options: VmOptions, accelerator: Accelerator): Promise<QemuProcess> {
   options.signal?.throwIfAborted();
   const serialPorts = options.serialPorts ?? 1;
-  const args = [...machineArguments(options), ...consoleArguments(serialPorts)];
+  const args = [...machineArguments(options, accelerator), ...consoleArguments(serialPorts)];
   // Node's pipes are socket pairs. A process group of its own leaves Ctrl-C to us.
   const child = spawn(...tiedToThisProcess("qemu-system-x86_64", args, "KILL"), {
     stdio: ["ignore", "ignore", "pipe", ...Array<"pipe">(1 + serialPorts).fill("pipe")],

@@ -14,7 +14,7 @@ export interface Vm {
   isRunning(): boolean;
   waitUntil: WaitUntil;
   /** An error that shows the screen and the end of the serial log as they are now. */
-  failure(summary: string): Promise<VmError>;
+  failure(summary: string, timedOut?: boolean): Promise<VmError>;
   /** `text` less the passwords that were typed. */
   redact(text: string): string;
 

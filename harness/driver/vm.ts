@@ -2,6 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { using } from "../../src/disk/block-device.js";
+import { startAccelerated } from "../../src/host/accelerator.js";
 import { MIB } from "../../src/sizes.js";
 import { chordFor, chordNamed, pressChord } from "./keyboard.js";
 import { readMemory, readScreen, searchMemory } from "./memory.js";
@@ -134,7 +135,7 @@ function drive(qemu: QemuProcess, options: VmOptions): Vm {
 
 /** Switches a machine on. The caller must `close` it. */
 export async function startVm(options: VmOptions): Promise<Vm> {
-  return drive(await startQemu(options), options);
+  return drive(await startAccelerated(options, (accelerator) => startQemu(options, accelerator)), options);
 }
 
 export interface AttachOptions extends Pick<VmOptions, "timeoutMs" | "memoryMib"> {

@@ -26,7 +26,7 @@ export class VmError extends TrackzeroError {
   /** What went wrong, in one sentence. */
   readonly summary: string;
   readonly screen: string;
-  /** Whether a wait reached its deadline while the machine was still on. */
+  /** Whether a wait was given up while the machine was still on and showed no failure. */
   readonly timedOut: boolean;
 
   constructor(summary: string, screen: string, serialLog: string, timedOut = false) {

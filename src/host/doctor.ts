@@ -1,4 +1,4 @@
-import { access, constants } from "node:fs/promises";
+import { type AcceleratorChoice, type ChoiceOptions, findAccelerator } from "./accelerator.js";
 import { findTool, knownTools } from "./tools.js";
 
 export interface Diagnosis {
@@ -7,23 +7,28 @@ export interface Diagnosis {
   readonly tools: readonly { name: string; path: string | null; apt: string; purpose: string }[];
   /** The command that installs all that is missing. */
   readonly install: string | null;
+  /** Whether virtual machines use KVM. */
   readonly kvm: boolean;
+  readonly accelerator: AcceleratorChoice;
 }
 
-/** Looks for the tools that trackzero uses; with `all`, for those of its build, tests and benchmarks too. */
-export async function diagnose({ all = false }: { readonly all?: boolean | undefined } = {}): Promise<Diagnosis> {
+export interface DiagnoseOptions extends ChoiceOptions {
+  /** Also looks for the tools of the build, the tests and the benchmarks. */
+  readonly all?: boolean | undefined;
+}
+
+/** Looks for the tools that trackzero uses, and finds out how its virtual machines run. */
+export async function diagnose(options: DiagnoseOptions = {}): Promise<Diagnosis> {
   const tools = knownTools()
-    .filter(({ level }) => all || level === "use")
+    .filter(({ level }) => options.all || level === "use")
     .map(({ name, apt, purpose }) => ({ name, path: findTool(name) ?? null, apt, purpose }));
   const missing = [...new Set(tools.filter(({ path }) => !path).map(({ apt }) => apt))];
-  const kvm = await access("/dev/kvm", constants.R_OK | constants.W_OK).then(
-    () => true,
-    () => false,
-  );
+  const accelerator = await findAccelerator(options);
   return {
     ok: missing.length === 0,
     tools,
     install: missing.length ? `sudo apt-get install ${missing.join(" ")}` : null,
-    kvm,
+    kvm: accelerator.name === "kvm",
+    accelerator,
   };
 }

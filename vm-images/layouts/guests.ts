@@ -50,7 +50,7 @@ export async function layoutGuest(name: LayoutGuest, observer: Observer = {}): P
       { path: image, bus: "virtio-blk", ignoreFlushes: true },
       { path: additions, bus: "virtio-blk", readOnly: true },
     ] as const;
-    await withVm({ disks, memoryMib: 1024, timeoutMs: BUILD_DEADLINE_MS, signal: observer.signal }, async (vm) => {
+    await withVm({ disks, memoryMib: 1024, timeoutMs: BUILD_DEADLINE_MS, ...observer }, async (vm) => {
       await vm.shell("tar --keep-directory-symlink -xf /dev/vdb -C / && mv /recipes /run && udevadm control --reload");
       await vm.shell(`sh /run/recipes/${name}.sh`);
     });

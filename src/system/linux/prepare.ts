@@ -1,7 +1,9 @@
 import { join } from "node:path";
+import { waitDuringBoot } from "../../../harness/driver/boot-wait.js";
 import type { Bus } from "../../../harness/driver/options.js";
 import type { SerialPort } from "../../../harness/driver/serial-port.js";
 import { withVm } from "../../../harness/driver/vm.js";
+import type { Vm } from "../../../harness/driver/vm-interface.js";
 import { using } from "../../disk/block-device.js";
 import { type ImageFormat, openDisk } from "../../disk/image.js";
 import { serveNbd } from "../../disk/nbd-server.js";
@@ -42,6 +44,14 @@ const MEMORY_MIB = 1536;
 // Building an initramfs for each of several kernels under emulation takes this long on a busy host.
 const DEADLINE_MS = 60 * 60_000;
 const LAST_LINE = /^(end|failed|no-disk|no-kernel)$/m;
+/** The text comes from a machine that runs the image's own code, so only a short line of plain characters passes. */
+const STEP_LINE = /^step\t([ -~]{1,120})\n/gm;
+
+const TITLES: Readonly<Record<IntegrationAction, string>> = {
+  check: "Examining the Linux system",
+  install: "Preparing the Linux system",
+  remove: "Removing the Linux integration",
+};
 
 const NO_KERNEL: Obstacle = {
   reason: "No Linux kernel with an initramfs was found in a /boot folder or partition of the disk.",
@@ -52,13 +62,26 @@ const NO_DRIVER: Obstacle = {
   remedy: "Rebuild it with all drivers (MODULES=most, or dracut --no-hostonly), or encrypt the system while it runs.",
 };
 
+/** Passes on each step that the guest reports, and returns its last line. */
+function followReport(vm: Vm, report: SerialPort, onStep: (step: string) => void): Promise<string> {
+  let stepsSeen = 0;
+  return waitDuringBoot(vm, "its report on the Linux system", () => {
+    const text = report.log();
+    const steps = [...text.matchAll(STEP_LINE)];
+    for (const [, step = ""] of steps.slice(stepsSeen)) onStep(step);
+    stepsSeen = steps.length;
+    return LAST_LINE.exec(text)?.[0];
+  });
+}
+
 /** Runs the action in the disk's own kernel. Returns undefined if that does not see the disk on this controller. */
 function runInGuest(
   disk: WriteLog,
   action: IntegrationAction,
   { bus, drivers }: (typeof CONTROLLERS)[number],
-  signal: AbortSignal | undefined,
+  { signal, onProgress, onWarning }: Observer,
 ): Promise<LinuxFindings | undefined> {
+  const onStep = (step: string): void => onProgress?.({ label: `${TITLES[action]}: ${step}` });
   return withScratchFolder(async (folder) => {
     const socketPath = join(folder, "disk");
     const machine = {
@@ -68,12 +91,13 @@ function runInGuest(
       serialPorts: 2,
       exitOnReboot: true,
       timeoutMs: DEADLINE_MS,
-      signal,
+      ...{ signal, onProgress, onWarning },
     };
     return using(serveNbd(disk, { socketPath }), () =>
       withVm(machine, async (vm) => {
         const report = vm.serialPorts[1] as SerialPort;
-        const [ending] = await report.waitFor(LAST_LINE);
+        onStep(`starting its kernel, with the disk on ${bus}`);
+        const ending = await followReport(vm, report, onStep);
         if (ending === "failed") throw await vm.failure("Preparing the Linux system failed. The disk is unchanged.");
         if (ending === "no-kernel") return obstructedFindings(NO_KERNEL);
         return ending === "end" ? parseFindings(report.log()) : undefined;
@@ -88,10 +112,11 @@ export function rehearse(
   action: IntegrationAction,
   observer: Observer,
 ): Promise<{ findings: LinuxFindings; writes: WriteLog }> {
+  observer.onProgress?.({ label: `${TITLES[action]} in a virtual machine` });
   return using(openDisk(disk.path, { format: disk.format }), async (device) => {
     for (const controller of CONTROLLERS) {
       const writes = logWrites(device);
-      const findings = await runInGuest(writes, action, controller, observer.signal);
+      const findings = await runInGuest(writes, action, controller, observer);
       if (findings) return { findings, writes };
     }
     return { findings: obstructedFindings(NO_DRIVER), writes: logWrites(device) };
@@ -104,24 +129,22 @@ async function change(disk: OfflineDisk, action: IntegrationAction, options: Ins
   for (const warning of findings.warnings) options.onWarning?.(warning);
   await options.approve?.(findings);
   options.signal?.throwIfAborted();
+  options.onProgress?.({ label: `${TITLES[action]}: writing the changes to the disk` });
   await using(openDisk(disk.path, { format: disk.format, writable: true }), (device) => writes.replay(device));
   return findings;
 }
 
 /** Looks at the Linux system on a plain disk, and writes nothing. */
 export async function inspectLinux(disk: OfflineDisk, observer: Observer = {}): Promise<LinuxFindings> {
-  observer.onProgress?.({ label: "Examining the Linux system in a virtual machine" });
   return (await rehearse(disk, "check", observer)).findings;
 }
 
 /** Makes the Linux system on a plain disk able to start encrypted. Refuses over any obstacle that it finds. */
 export function installIntegration(disk: OfflineDisk, options: InstallOptions = {}): Promise<LinuxFindings> {
-  options.onProgress?.({ label: "Preparing the Linux system in a virtual machine" });
   return change(disk, "install", options);
 }
 
 /** Takes the integration out of the Linux system on a decrypted disk. */
 export async function removeIntegration(disk: OfflineDisk, observer: Observer = {}): Promise<void> {
-  observer.onProgress?.({ label: "Removing the Linux integration in a virtual machine" });
   await change(disk, "remove", observer);
 }

@@ -7,8 +7,10 @@ import { type Bus, MONITOR_FD, machineArguments, optionValue } from "../../../ha
 import { connectQmp } from "../../../harness/driver/qmp.js";
 import { isListening } from "../../disk/nbd-server-socket.js";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
+import { type Accelerator, startAccelerated } from "../../host/accelerator.js";
 import { runTool } from "../../host/run.js";
 import { requireTool, tiedToThisProcess } from "../../host/tools.js";
+import type { Observer } from "../../progress.js";
 
 export interface MachineOptions {
   /** The default is 1024. */
@@ -82,11 +84,11 @@ async function frontArguments(options: MachineOptions): Promise<string[]> {
   return [...args, "-serial", "chardev:com", ...(options.qemuArguments ?? [])];
 }
 
-/** Starts QEMU on an NBD export, so that the kernel ends it with this process. */
-export async function startMachine(nbdSocket: string, options: MachineOptions): Promise<Machine> {
+async function startQemu(nbdSocket: string, options: MachineOptions, accelerator: Accelerator): Promise<Machine> {
   const { memoryMib = DEFAULT_MEMORY_MIB, cpus, bus = "ahci" } = options;
   const disks = [{ path: nbdSocket, format: "nbd", bus }];
-  const args = machineArguments({ disks, memoryMib, cpus, extraArguments: await frontArguments(options) });
+  const extraArguments = await frontArguments(options);
+  const args = machineArguments({ disks, memoryMib, cpus, extraArguments }, accelerator);
   // QEMU's sockets lead to the guest's memory, keys included. A process group of its own leaves Ctrl-C to us.
   const umask = process.umask(0o077);
   const child = spawn(...tiedToThisProcess(QEMU, args, "KILL"), {
@@ -127,4 +129,11 @@ export async function startMachine(nbdSocket: string, options: MachineOptions): 
   // The guest may go off by itself at any moment.
   const pressPowerButton = async (): Promise<void> => void (await qmp.execute("system_powerdown").catch(() => {}));
   return { ended, pressPowerButton, cutPower };
+}
+
+/** Starts QEMU on an NBD export, so that the kernel ends it with this process. */
+export function startMachine(nbdSocket: string, options: MachineOptions & Observer): Promise<Machine> {
+  // The signal is left out: to the caller it means a pause with a result, and not a failure to start.
+  const { onProgress, onWarning } = options;
+  return startAccelerated({ onProgress, onWarning }, (accelerator) => startQemu(nbdSocket, options, accelerator));
 }

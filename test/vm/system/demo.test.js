@@ -15,7 +15,8 @@ async function markersIn(image) {
 test.serial("the demo encrypts stock Debian, which hides its markers, forgets the password and decrypts", async (t) => {
   const folder = scratch(t);
   const disk = join(folder, "debian.img");
-  const { stdout } = await execa(process.execPath, [join(root, "scripts/demo.js"), folder]);
+  const { stdout, stderr } = await execa(process.execPath, [join(root, "scripts/demo.js"), folder]);
+  t.regex(stderr, /system: looking for the root file system.*system: adding to the initramfs of \d/s);
   t.regex(stdout, /Wrong password\./);
   t.true(stdout.includes(MARKERS.root));
   const pictures = readdirSync(folder).filter((name) => name.endsWith(".png"));
