@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, RefusedError, TrackzeroError } from "../errors.js";
 import { requireTool } from "../host/tools.js";
@@ -60,26 +60,31 @@ export async function isDeviceBusy(path: string): Promise<boolean> {
   }
 }
 
+/** Refuses a file or device that a virtual machine, a loop device or a mount has. */
+export async function refuseIfInUse(path: string): Promise<void> {
+  const stats = await stat(path, { bigint: true });
+  if (await staysRangeLocked(stats.dev, stats.ino)) throw usedByVirtualMachine(path);
+  const loops = await loopDevicesOver(path);
+  if (loops.length > 0) {
+    throw new RefusedError(
+      `${path} is in use: it is attached to ${loops.join(" and ")}.`,
+      `Unmount it and detach it first: losetup --detach ${loops.join(" ")}`,
+    );
+  }
+  if (stats.isBlockDevice() && (await isDeviceBusy(path))) {
+    throw new RefusedError(
+      `${path} is in use: it or one of its partitions is mounted, active as swap or held by another device.`,
+      `Release it first. This shows what holds it: lsblk ${path}`,
+    );
+  }
+}
+
 /** Becomes the one writer of a file or device, until close() or the death of this process. */
 export async function claimDisk(path: string): Promise<Claim> {
   const handle = await openHandle(path, constants.O_RDONLY);
   try {
-    const stats = await handle.stat({ bigint: true });
     await lock(path, handle.fd, "exclusive");
-    if (await staysRangeLocked(stats.dev, stats.ino)) throw usedByVirtualMachine(path);
-    const loops = await loopDevicesOver(path);
-    if (loops.length > 0) {
-      throw new RefusedError(
-        `${path} is in use: it is attached to ${loops.join(" and ")}.`,
-        `Unmount it and detach it first: losetup --detach ${loops.join(" ")}`,
-      );
-    }
-    if (stats.isBlockDevice() && (await isDeviceBusy(path))) {
-      throw new RefusedError(
-        `${path} is in use: it or one of its partitions is mounted, active as swap or held by another device.`,
-        `Release it first. This shows what holds it: lsblk ${path}`,
-      );
-    }
+    await refuseIfInUse(path);
   } catch (error) {
     await handle.close();
     throw error;

@@ -4,7 +4,13 @@ import { openFileDevice } from "./file-device.js";
 /** As qemu-img names them. */
 export type ImageFormat = "raw" | "qcow2" | "qcow" | "qed" | "vmdk" | "vdi" | "vhdx" | "vpc" | "parallels";
 
-const VPC_COOKIE = "conectix";
+/** A disk's path, and how its bytes are to be read. */
+export interface Image {
+  readonly path: string;
+  readonly format: ImageFormat;
+}
+
+export const VPC_COOKIE = "conectix";
 const SIGNATURES: readonly (readonly [ImageFormat, offset: number, text: string])[] = [
   ["qcow", 0, "QFI\xfb\0\0\0\x01"],
   ["qcow2", 0, "QFI\xfb"],

@@ -5,9 +5,9 @@ import { SECTOR_BYTES } from "../disk/block-device.js";
 import type { Partition } from "../disk/partitions.js";
 import { sliceDevice } from "../disk/slice.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
+import { writeProtectionOf } from "../disk/writable.js";
 import { UsageError } from "../errors.js";
 import { formatSize } from "../sizes.js";
-import { isWriteProtected } from "../volume/container.js";
 import type { Credentials } from "../volume/credentials.js";
 import { type OpenOptions, type OpenVolume, openVolume } from "../volume/open.js";
 
@@ -71,7 +71,7 @@ export async function openForAccess(
   options: AccessOptions,
   otherwise: "scope" | "partition",
 ): Promise<OpenVolume> {
-  const locked = !options.readOnly && (await isWriteProtected(path));
+  const locked = !options.readOnly && (await writeProtectionOf(path)) !== undefined;
   if (locked) options.onWarning?.(`${path} cannot be written, so it is opened read-only.`);
   const opening = { ...options, writable: options.readOnly || locked ? false : ("if-possible" as const) };
   if (!options.system) {

@@ -1,9 +1,9 @@
-import { access, constants } from "node:fs/promises";
 import type { ConversionLimits, ConversionOutcome, PauseCause } from "../convert/engine.js";
 import { using } from "../disk/block-device.js";
 import { claimDisk } from "../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/image.js";
-import { RefusedError } from "../errors.js";
+import { refuseIfUnwritable } from "../disk/writable.js";
+import { type WriteWatch, watchingWrites } from "../disk/write-watch.js";
 import type { Observer } from "../progress.js";
 import { listenForPause } from "./control.js";
 import type { SystemStatus } from "./status.js";
@@ -13,6 +13,7 @@ export interface ClaimedDisk {
   readonly path: string;
   readonly format: ImageFormat;
   read<T>(work: (disk: Disk) => Promise<T>): Promise<T>;
+  /** No byte of the disk's files changes before `work` first writes, so checks can run inside. */
   write<T>(work: (disk: Disk) => Promise<T>): Promise<T>;
 }
 
@@ -30,33 +31,45 @@ export function conversionResult(status: SystemStatus, outcome: ConversionOutcom
   return { ...status, paused: outcome.pausedBy !== undefined, ...outcome };
 }
 
-export function withClaimedDisk<T>(path: string, work: (disk: ClaimedDisk) => Promise<T>): Promise<T> {
+/** Refuses a disk that cannot be written. Once it has been written, a refusal from `work` becomes a failure. */
+export function withClaimedDisk<T>(
+  path: string,
+  work: (disk: ClaimedDisk, watch: WriteWatch) => Promise<T>,
+): Promise<T> {
   return using(claimDisk(path), async () => {
-    await access(path, constants.W_OK).catch(() => {
-      throw new RefusedError(
-        `${path} cannot be written.`,
-        "Check its permissions, and whether its medium is read-only.",
-      );
-    });
     const format = await probeFormat(path);
-    return work({
-      path,
-      format,
-      read: (use) => using(openDisk(path, { format, direct: true }), use),
-      write: (use) => using(openDisk(path, { format, direct: true, writable: true }), use),
+    await refuseIfUnwritable({ path, format });
+    const open = (writable: boolean): Promise<Disk> =>
+      openDisk(path, { format, direct: true, writable, deferred: true });
+    return watchingWrites((watch) => {
+      const disk: ClaimedDisk = {
+        path,
+        format,
+        read: (use) => using(open(false), use),
+        write: (use) => using(open(true), (device) => use(watch.device(path, device))),
+      };
+      return work(disk, watch);
     });
   });
 }
 
+/** The files that a conversion may write besides the disk. An escrow record always follows a rescue disk. */
+interface OutputFiles {
+  readonly rescueIso?: string | undefined;
+  readonly journal?: string | undefined;
+}
+
 /** Like withClaimedDisk, and `system pause` aborts the signal in the options that `work` gets. */
-export async function withPausableDisk<Options extends Observer, T>(
+export async function withPausableDisk<Options extends Observer & OutputFiles, T>(
   path: string,
   options: Options,
   work: (disk: ClaimedDisk, options: Options & { readonly signal: AbortSignal }) => Promise<T>,
 ): Promise<T> {
   let answerCallers: (() => Promise<void>) | undefined;
   try {
-    return await withClaimedDisk(path, async (disk) => {
+    return await withClaimedDisk(path, async (disk, watch) => {
+      await watch.file(options.rescueIso);
+      await watch.file(options.journal);
       const listener = await listenForPause(path, options.signal);
       answerCallers = listener.close;
       return work(disk, { ...options, signal: listener.signal }).finally(listener.stop);

@@ -1,5 +1,4 @@
 // Opens a system drive's key scope as a volume, without pre-boot authentication.
-import { access, constants } from "node:fs/promises";
 import { listSectors } from "../convert/bad-sectors.js";
 import type { JournalRecord } from "../convert/journal.js";
 import { boundaryOf, checkScopeFits, recover } from "../convert/recover.js";
@@ -8,9 +7,10 @@ import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { claimDisk, shareDisk } from "../disk/claim.js";
 import { type FileDevice, openFileDevice } from "../disk/file-device.js";
-import { type Disk, openDisk } from "../disk/image.js";
+import { type Disk, openDisk, probeFormat } from "../disk/image.js";
 import type { Partition } from "../disk/partitions.js";
 import { sliceDevice } from "../disk/slice.js";
+import { refuseIfUnwritable } from "../disk/writable.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Credentials } from "../volume/credentials.js";
 import { HEADER_BYTES, unsealHeader, type VolumeHeader } from "../volume/header.js";
@@ -95,11 +95,12 @@ async function openTheirs(
 }
 
 async function mayWrite(path: string, { writable, onWarning }: OpenOptions): Promise<boolean> {
-  if (writable !== "if-possible") return writable === true;
+  if (!writable) return false;
   try {
-    await access(path, constants.W_OK);
+    await refuseIfUnwritable({ path, format: await probeFormat(path) });
     return true;
-  } catch {
+  } catch (error) {
+    if (writable !== "if-possible" || !(error instanceof RefusedError)) throw error;
     onWarning?.(`${path} cannot be written, so it is opened read-only.`);
     return false;
   }
@@ -119,7 +120,7 @@ async function assemble(
   }
   const writable = await mayWrite(path, options);
   defer((await (writable ? claimDisk : shareDisk)(path)).close);
-  const disk: Disk & Partial<FileDevice> = await openDisk(path, { writable, shared: true });
+  const disk: Disk & Partial<FileDevice> = await openDisk(path, { writable, shared: true, deferred: true });
   defer(() => disk.flush().finally(disk.close));
 
   const descriptor = await findDescriptor(disk);

@@ -1,9 +1,7 @@
-import { access, constants, readFile } from "node:fs/promises";
 import type { BlockDevice } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { withInlineTransfers } from "../disk/inline-io.js";
-import { blockDeviceFacts } from "../disk/sysfs.js";
-import { errorCode, RefusedError } from "../errors.js";
+import { refuseIfWriteProtected, writeProtectionOf } from "../disk/writable.js";
 import type { Observer } from "../progress.js";
 
 /** The file or device that holds a volume. Closing it flushes, puts its timestamps back and lets others write. */
@@ -18,18 +16,6 @@ export interface ContainerOptions extends Observer {
   readonly writable?: boolean | "if-possible" | undefined;
   /** Let writes change the container's modification time, as backup programs need. */
   readonly updateTimestamps?: boolean | undefined;
-}
-
-const READ_ONLY_CODES: readonly unknown[] = ["EROFS", "EACCES", "EPERM"];
-
-/** Linux lets a write-protected device be opened for writing, and fails only the writes. */
-export async function isWriteProtected(path: string): Promise<boolean> {
-  const facts = await blockDeviceFacts(path);
-  if (facts && Number(await readFile(`${facts.folder}/ro`, "utf8")) === 1) return true;
-  return access(path, constants.W_OK).then(
-    () => false,
-    (error: unknown) => READ_ONLY_CODES.includes(errorCode(error)),
-  );
 }
 
 async function openReadOnly(path: string): Promise<Container> {
@@ -58,10 +44,8 @@ async function openWritable(path: string, updateTimestamps: boolean): Promise<Co
 
 export async function openContainer(path: string, options: ContainerOptions = {}): Promise<Container> {
   if (!options.writable) return openReadOnly(path);
-  if (!(await isWriteProtected(path))) return openWritable(path, options.updateTimestamps === true);
-  if (options.writable === true) {
-    throw new RefusedError(`${path} cannot be written.`, "Check its permissions, and whether its medium is read-only.");
-  }
+  if (options.writable === true) await refuseIfWriteProtected(path);
+  if (!(await writeProtectionOf(path))) return openWritable(path, options.updateTimestamps === true);
   const container = await openReadOnly(path);
   options.onWarning?.(`${path} cannot be written, so it is opened read-only.`);
   return container;

@@ -4,11 +4,12 @@ import type { Bus } from "../../../harness/driver/options.js";
 import type { SerialPort } from "../../../harness/driver/serial-port.js";
 import { withVm } from "../../../harness/driver/vm.js";
 import type { Vm } from "../../../harness/driver/vm-interface.js";
-import { using } from "../../disk/block-device.js";
+import { type BlockDevice, using } from "../../disk/block-device.js";
 import { type ImageFormat, openDisk } from "../../disk/image.js";
 import { serveNbd } from "../../disk/nbd-server.js";
 import { withScratchFolder } from "../../host/folders.js";
 import type { Observer } from "../../progress.js";
+import type { ClaimedDisk } from "../claimed-disk.js";
 import {
   type IntegrationAction,
   type LinuxFindings,
@@ -24,6 +25,8 @@ import { logWrites, type WriteLog } from "./write-log.js";
 export interface OfflineDisk {
   readonly path: string;
   readonly format: ImageFormat;
+  /** The claim's own way to write, where there is one, so that it knows of the change. */
+  readonly write?: ClaimedDisk["write"];
 }
 
 export interface InstallOptions extends Observer {
@@ -130,7 +133,8 @@ async function change(disk: OfflineDisk, action: IntegrationAction, options: Ins
   await options.approve?.(findings);
   options.signal?.throwIfAborted();
   options.onProgress?.({ label: `${TITLES[action]}: writing the changes to the disk` });
-  await using(openDisk(disk.path, { format: disk.format, writable: true }), (device) => writes.replay(device));
+  const replay = (device: BlockDevice): Promise<void> => writes.replay(device);
+  await (disk.write?.(replay) ?? using(openDisk(disk.path, { format: disk.format, writable: true }), replay));
   return findings;
 }
 

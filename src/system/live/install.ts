@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { realpath } from "node:fs/promises";
 import { using } from "../../disk/block-device.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
+import { refuseIfWriteProtected } from "../../disk/writable.js";
 import { RefusedError, UsageError } from "../../errors.js";
 import { findTool } from "../../host/tools.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -101,7 +102,10 @@ export async function encryptLive(
   }
 
   requireRoot(path);
-  return withRunningDiskLock(path, async () => {
+  return withRunningDiskLock(path, async (watch) => {
+    await refuseIfWriteProtected(path);
+    // The rescue disk is the first thing that is written.
+    await watch.file(options.rescueIso);
     const plan = await planLive(path, options);
     throwFirst(plan.findings?.obstacles ?? []);
     if (plan.findings) approveOs(plan.findings, options.cipher ?? "aes", options);

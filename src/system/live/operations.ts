@@ -2,6 +2,7 @@
 import { type ConversionOutcome, checkLimits } from "../../convert/engine.js";
 import { boundaryOf } from "../../convert/recover.js";
 import { type BlockDevice, using } from "../../disk/block-device.js";
+import { refuseIfWriteProtected } from "../../disk/writable.js";
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -40,8 +41,11 @@ export interface LiveResult extends ConversionResult {
 
 const NOTHING_SKIPPED: ConversionOutcome = { skippedSectors: [] };
 
-function changing<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
-  return withRunningDiskLock(path, () => using(openRunningDisk(path), work));
+async function changing<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+  await refuseIfWriteProtected(path);
+  return withRunningDiskLock(path, (watch) =>
+    using(openRunningDisk(path), (device) => work(watch.device(path, device))),
+  );
 }
 
 /** Stops a running conversion for as long as `work` takes. */

@@ -3,6 +3,7 @@ import { mkdir, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { using } from "../../disk/block-device.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
+import { type WriteWatch, watchingWrites } from "../../disk/write-watch.js";
 import { RefusedError } from "../../errors.js";
 import { LOCK_FILE, RUN_FOLDER } from "./places.js";
 import { tryLock } from "./syscalls.js";
@@ -20,13 +21,13 @@ export function secondConverterRefusal(path: string): RefusedError {
   );
 }
 
-/** Runs `work` as the only trackzero process that may change the disk. */
-export async function withRunningDiskLock<T>(path: string, work: () => Promise<T>): Promise<T> {
+/** Runs `work` as the only trackzero process that may change the disk. Its writes go through `watch`. */
+export async function withRunningDiskLock<T>(path: string, work: (watch: WriteWatch) => Promise<T>): Promise<T> {
   await mkdir(dirname(RUN_FOLDER), { recursive: true, mode: 0o700 });
   await mkdir(RUN_FOLDER, { recursive: true, mode: 0o700 });
   return using(open(LOCK_FILE, "a"), (lock) => {
     if (!tryLock(lock.fd)) throw secondConverterRefusal(path);
-    return work();
+    return watchingWrites(work);
   });
 }
 
