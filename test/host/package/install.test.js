@@ -4,14 +4,8 @@ import test from "ava";
 import { execa } from "execa";
 import { fileWith, root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 import { sha256Of } from "../../support/disks.js";
+import { npm } from "../../support/npm.js";
 import { systemFixture } from "../../support/system.js";
-
-// What `npm test` puts in the environment would steer the npm runs below.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|command|config_(local_)?prefix)/.test(name)),
-);
-const npm = (cwd, ...args) =>
-  execa("npm", [...args, "--prefer-offline", "--no-audit", "--no-fund"], { cwd, env, extendEnv: false });
 
 async function expectWorking(t, binary) {
   const { folder, disk, encryptArgs, args } = systemFixture(t);
