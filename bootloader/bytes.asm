@@ -99,6 +99,13 @@ copy_out:
         popa
         ret
 
+; in:  si = a 64-bit number
+; out: edx:eax = that number
+load_sector_number:
+        mov     eax, [si]
+        mov     edx, [si + 4]
+        ret
+
 ; Steps to the next sector, on the drive and in memory.
 ; in, out: edx:eax = sector, edi = linear address
 step_sector:

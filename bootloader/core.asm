@@ -146,6 +146,9 @@ wipe_stack:
         rep stosb
         ret
 
+; The cryptography pads its hot loops away from page boundaries. It comes early, so that a change to the
+; other modules does not move it and change that padding.
+%include "crypto/crypto.asm"
 %include "bytes.asm"
 %include "console.asm"
 %include "prompt.asm"
@@ -157,6 +160,8 @@ wipe_stack:
 %include "view.asm"
 %include "hooks.asm"
 %include "start-system.asm"
-%include "guards.asm"
+%include "plaintext.asm"
+%include "partitions.asm"
+%include "samples.asm"
+%include "check.asm"
 %include "decrypt.asm"
-%include "crypto/crypto.asm"

@@ -9,21 +9,10 @@ skips_bad_sectors:      resb 1
 
 section .text
 
-; Returns only if the journal is valid.
-require_journal:
-        cmp     byte [has_journal], 0
-        jne     .done
-        say     `The drive's journal is damaged, or this key data is from another drive.`
-        jmp     refused
-.done:
-        ret
-
 ; Never returns.
 ; in: an unlocked drive
 decrypt_drive:
-        call    require_journal
-        call    refuse_if_area_is_taken
-        call    check_partitions
+        call    check_before_decrypting
         say     `Decrypting removes all protection from the data. It can be stopped and resumed.\n`
         ask     "Decrypt the drive?"
         jc      restart
@@ -111,7 +100,7 @@ store_fingerprints:
         mov     eax, [fingerprint_sector]
         jmp     store_sector
 
-; An on_sector routine.
+; An on_sector routine. Plaintext that the samples missed stops decryption before its zone is written.
 take_fingerprint:
         jnc     .readable
         call    bad_sector
@@ -119,6 +108,11 @@ take_fingerprint:
         mov     edi, [skipped_fingerprint + 4]
         jmp     .store
 .readable:
+        call    holds_plaintext
+        jnc     .ciphertext
+        call    report_plaintext
+        jmp     stop_decrypting
+.ciphertext:
         call    fingerprint
 .store:
         mov     [bx], ecx
@@ -127,12 +121,16 @@ take_fingerprint:
         ret
 
 ; An on_sector routine. A sector that reads differently the second time counts as bad.
+; Zeros stay: they are what trimming left, and would decrypt to noise.
 decrypt_unit:
         jc      .unsound
         call    compare_fingerprint
         jnz     .unsound
+        call    is_blank
+        jz      .done
         call    decrypt_sector
         stc
+.done:
         ret
 .unsound:
         call    marks_skipped

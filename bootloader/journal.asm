@@ -205,8 +205,7 @@ encrypted_sectors:
         mov     si, record + HEAD.zoneStart
 ; The same for the sector number at si.
 sectors_into_scope:
-        mov     eax, [si]
-        mov     edx, [si + 4]
+        call    load_sector_number
         sub     eax, [record + HEAD.scopeStart]
         sbb     edx, [record + HEAD.scopeStart + 4]
         jnz     .done

@@ -23,9 +23,11 @@ STACK_TOP               equ HANDOFF_OFFSET
 KEPT_OFFSET             equ HANDOFF_OFFSET + HANDOFF_BYTES
 
 MBR_TABLE               equ 446
+MBR_ENTRIES             equ 4
 MBR_ENTRY_BYTES         equ 16
 MBR_ENTRY_TYPE          equ 4
 MBR_ENTRY_START         equ 8
+MBR_ENTRY_SECTORS       equ 12
 MBR_SIGNATURE_AT        equ 510
 MBR_SIGNATURE           equ 0xaa55
 

@@ -22,7 +22,11 @@ start_system:
         ask     "Start anyway?"
         jc      restart
 .recover:
+        cmp     dword [record + HEAD.zoneSectors], 0
+        je      .clean
+        call    check_drive
         call    recover
+.clean:
         call    open_view
         call    fill_handoff
         pop     dx

@@ -67,10 +67,7 @@ open_view:
 ;      today's is destroyed
 ; clobbers: eax, cx, si, di
 load_sector_zero:
-        call    load_saved_sector
-        je      .saved
-        call    replace_saved_sector
-.saved:
+        call    load_original_sector
         mov     si, sector
         mov     di, sector_zero
         call    copy_sector
@@ -83,12 +80,22 @@ load_sector_zero:
 .done:
         ret
 
+; out: `sector` = the saved sector 0, or what the program has in its place
+load_original_sector:
+        push    eax
+        call    load_saved_sector
+        pop     eax
+        jne     replace_saved_sector
+        ret
+
 ; out: `sector` = the saved sector 0; ZF set if it looks whole
 ; clobbers: eax
 load_saved_sector:
         mov     eax, [saved_track_sector]
 load_signed_sector:
         call    load_sector
+; out: ZF set if `sector` ends like a boot record
+is_signed:
         cmp     word [sector + MBR_SIGNATURE_AT], MBR_SIGNATURE
         ret
 
@@ -109,6 +116,18 @@ load_partition_table:
         cmp     al, 1
         sbb     al, al
 .done:
+        ret
+
+; in:  edx:eax = sector number
+; out: `sector`, as the system sees it; zeros if it is unreadable
+view_sector:
+        pushad
+        call    address_sector
+        mov     bx, DISK_READ << 8
+        call    view_transfer
+        test    cx, cx
+        popad
+        jz      clear_sector
         ret
 
 ; Serves a request piece by piece. After a failure it goes on singly, to find the sector at fault.

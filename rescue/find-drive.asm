@@ -89,9 +89,10 @@ key_fits_from:
 ; out: ZF set if `sector` is neither ciphertext nor key data
 looks_plain:
         pusha
-        call    count_zeros
-        cmp     bx, MIN_PLAINTEXT_ZEROS
+        mov     si, sector
+        call    has_pattern
         sbb     ax, ax
+        inc     ax
         popa
         ret
 
@@ -103,8 +104,8 @@ read_scrap_note:
         jmp     read_note
 
 ; Returns only if the drive is still set up as this disk knows it.
-; clobbers: eax, si
+; clobbers: all general registers
 require_installed:
         call    read_scrap_note
-        jz      refuse_if_area_is_taken
+        jz      check_track
         refuse  "The drive is not encrypted and starts by itself. Option 4 clears what is left."

@@ -114,6 +114,7 @@ replace_saved_sector:
         ret
 
 %include "rescue/find-drive.asm"
+%include "rescue/reinstalled.asm"
 %include "rescue/restore-table.asm"
 %include "rescue/restore-track.asm"
 %include "rescue/restore-key-data.asm"

@@ -9,7 +9,7 @@ restore_key_data:
         jc      restart
         say     `The password opens this disk's key data.\n`
         call    require_drive
-        call    require_installed
+        call    check_before_repair
         cmp     byte [has_journal], 0
         jne     .confirm
         call    consent_to_new_journal
@@ -56,6 +56,7 @@ consent_to_new_journal:
         jnz     require_journal
         call    doubts_header
         jz      .unfinished
+        call    check_drive
         say     `The drive has lost its journal. A new one will say that all of the key scope\n`
         say     `is encrypted. If a conversion was under way, that damages data.\n`
         ask     "Had encryption finished?"

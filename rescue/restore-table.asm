@@ -5,7 +5,7 @@ GPT_HEADER_BYTES        equ 92
 GPT_HEADER_CRC          equ 16
 GPT_OWN_SECTOR          equ 24
 GPT_OTHER_SECTOR        equ 32
-GPT_ENTRIES_SECTOR      equ 72
+GPT_TABLE_SECTOR        equ 2
 
 DISK_PARAMETERS         equ 0x48
 PARAMETERS_BYTES        equ 26
@@ -40,11 +40,9 @@ copy_table_to_sector:
 ; out: ZF set if the drive should have a GPT and has none
 ; clobbers: eax
 lacks_gpt:
-        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.gpt
+        call    is_gpt_layout
         jne     .done
-        mov     eax, GPT_HEADER_SECTOR
-        call    load_sector
-        cmp     dword [sector], "EFI "
+        call    load_gpt_header
         sete    al
         test    al, al
 .done:

@@ -1,6 +1,8 @@
 ; The two repairs that rewrite the first track. Both keep today's partition table, write in the order
 ; that docs/on-disk-format.md gives, and can be run again after a power cut.
 
+NOTES_END               equ NOTE.scrap + NOTE_BYTES
+
 section .text
 
 restore_boot_loader:
@@ -8,8 +10,7 @@ restore_boot_loader:
         jne     .found
         call    unlock_drive
 .found:
-        call    require_installed
-        call    warn_if_reinstalled
+        call    check_before_repair
         ask     "Restore the boot loader?"
         jc      restart
         call    restore_saved_track
@@ -41,29 +42,6 @@ restore_boot_loader:
         call    refill_key_data
         say     "The boot loader is restored. If it refuses the password, restore key data too."
         jmp     conclude
-
-; A new system leaves the service area, and with it the drive's id, as it was.
-; clobbers: eax, bx, cx, edx, edi
-warn_if_reinstalled:
-        xor     bx, bx
-        call    load_head
-        jne     .done
-        mov     eax, [sector + HEAD.scopeStart]
-        mov     edx, [sector + HEAD.scopeStart + 4]
-        cmp     eax, [sector + HEAD.zoneStart]
-        je      .done
-        mov     cx, SWAP_SIGNATURE_SECTOR + 1
-.sector:
-        call    holds_plaintext
-        jc      .warn
-        call    step_sector
-        loop    .sector
-        ret
-.warn:
-        say     `DANGER: the drive holds unencrypted data where ciphertext should be. If a new\n`
-        say     `system was installed on it, that will no longer start.\n`
-.done:
-        ret
 
 ; out: ZF set if the second loader copy's sectors hold fingerprints that recovery may need
 ; clobbers: bx
@@ -116,7 +94,9 @@ restore_saved_track:
         cdq
         mov     edi, BATCH_ADDRESS
         call    disk_read
-        jnc     .store
+        jc      .no_new_grub
+        call    keep_saved_table
+        jmp     .store
 .no_new_grub:
         call    load_saved_sector
         je      .done
@@ -125,6 +105,23 @@ restore_saved_track:
         mov     eax, [saved_track_sector]
         call    store_backwards
 .done:
+        ret
+
+; Gives a new sector 0 the saved one's partition table, which records where the partitions were encrypted.
+; in: edi = its linear address
+keep_saved_table:
+        pushad
+        call    load_original_sector
+        mov     si, unit
+        call    copy_in
+        push    di
+        mov     di, sector
+        mov     cx, BOOT_CODE_BYTES
+        call    copy_bytes
+        mov     si, di
+        pop     di
+        call    copy_out
+        popad
         ret
 
 ; GRUB installed over our track has also replaced the rest of the saved track's core image, in the gap.
@@ -174,8 +171,12 @@ store_backwards:
 
 restore_original_loader:
         call    read_scrap_note
-        jnz     .confirm
+        jz      .installed
+        call    check_track
+        jmp     .confirm
+.installed:
         call    unlock_drive
+        call    check_track
         call    require_journal
         call    encrypted_sectors
         jnz     .encrypted
@@ -184,9 +185,8 @@ restore_original_loader:
 .encrypted:
         refuse  "The drive is still encrypted, wholly or in part. Decrypt it first: option 1."
 .decrypted:
-        call    check_partitions
+        call    check_before_decrypting ; with an empty range, no sample may decrypt to data
 .confirm:
-        call    refuse_if_area_is_taken
         ask     "Remove the password prompt and the key data?"
         jc      restart
         call    read_scrap_note
@@ -230,10 +230,19 @@ put_track_back:
         jmp     store_sector
 
 ; Goes downwards, so that the journal heads, by which a second attempt finds the drive, outlast the keys.
-; clobbers: eax, ebx
+; What follows the notes in their sector goes first, since a torn last write could leave it without the scrap note.
+; clobbers: eax, ebx, cx, di
 wipe_service_area:
+        mov     eax, [descriptor + DESCRIPTOR.noteCopySector]
+        call    load_sector
+        jc      .notes_wiped
+        mov     di, sector + NOTES_END
+        mov     cx, SECTOR_BYTES - NOTES_END
+        call    zero_bytes
+        call    store_sector
+.notes_wiped:
         call    clear_sector
-        cmp     byte [descriptor + DESCRIPTOR.layout], LAYOUT.gpt
+        call    is_gpt_layout
         jne     .area
         mov     eax, KEY_DATA_SECTOR
         call    store_sector

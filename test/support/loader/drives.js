@@ -212,3 +212,13 @@ export async function repair(vm, name, { password = PASSWORD, questions = [], ou
 }
 
 export const DECRYPTION = { questions: ["Decrypt the drive?"], outcome: "The drive is decrypted." };
+export const LOADER = {
+  password: null,
+  questions: ["Restore the boot loader?"],
+  outcome: "The boot loader is restored.",
+};
+export const KEY_DATA = { questions: ["Replace the drive's key data?"], outcome: "The key data is restored." };
+export const ORIGINAL = {
+  questions: ["Remove the password prompt"],
+  outcome: "The original system loader is restored.",
+};

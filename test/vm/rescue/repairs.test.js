@@ -17,8 +17,11 @@ import {
   DECRYPTION,
   decryptedOnHost,
   differences,
+  KEY_DATA,
   LAYOUTS,
+  LOADER,
   makeDrive,
+  ORIGINAL,
   onHost,
   PASSWORD,
   recordOf,
@@ -30,10 +33,6 @@ import {
   watchedDevice,
 } from "../../support/loader/drives.js";
 import { openProbe } from "../../support/loader/probe.js";
-
-const LOADER = { password: null, questions: ["Restore the boot loader?"], outcome: "The boot loader is restored." };
-const KEY_DATA = { questions: ["Replace the drive's key data?"], outcome: "The key data is restored." };
-const ORIGINAL = { questions: ["Remove the password prompt"], outcome: "The original system loader is restored." };
 
 const destroyTrack = (drive) => sectorsOf(drive.bytes, 0, 63).fill(0);
 /** As any file system has, and random data has not. */
@@ -95,15 +94,6 @@ test.serial("a GRUB that was installed over the track becomes the saved one", as
   });
   t.true(isBootCodeIntact(drive.bytes));
   t.deepEqual(differences(await decryptedOnHost(drive), drive.plain), []);
-});
-
-test.serial("restoring the loader warns on a drive that was reinstalled, and on no other", async (t) => {
-  const drive = await makeDrive({ prepare: withSuperblock(2048) });
-  await boot(drive, { cdrom: await rescueIso(t, drive) }, async (vm) => {
-    t.notRegex(await repair(vm, "loader", LOADER), /DANGER/);
-    drive.bytes.set(sectorsOf(drive.plain, 2048, 8), 2048 * 512);
-    t.regex(await repair(vm, "loader", LOADER), /DANGER.*unencrypted data/);
-  });
 });
 
 test.serial("compact: restoring the loader spares the fingerprints of a zone in flight", async (t) => {
