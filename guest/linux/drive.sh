@@ -36,9 +36,27 @@ decrypts_to_sense() {
 	return 1
 }
 
+# is_long_enough PATH. A clone may lack the end of the key scope, but a copy of the first sectors alone is not the drive.
+is_long_enough() {
+	local index start sectors
+	[ "$DISK_SECTORS" -lt "$SCOPE_END" ] || return 0
+	if [ "$DRIVE_LAYOUT" -eq "$LAYOUT__GPT" ]; then
+		load_gpt "$1" 1 || return 1
+		list_gpt_partitions "$1" 1 | while read -r _ start sectors _; do
+			[ $((start + sectors)) -le "$DISK_SECTORS" ] || exit 1
+		done
+		return
+	fi
+	BYTES=$SECTOR_ZERO
+	for index in 0 1 2 3; do
+		mbr_entry "$index"
+		[ "$ENTRY_KIND" = empty ] || [ $((ENTRY_START + ENTRY_SECTORS)) -le "$DISK_SECTORS" ] || return 1
+	done
+}
+
 is_our_disk() {
 	case $1 in dm-* | loop* | ram* | zram* | sr* | fd* | md* | nbd*) return 1 ;; esac
-	[ "${WANTED_DISK:-$1}" = "$1" ] && select_disk "$1" && [ "$DISK_SECTORS" -ge "$SCOPE_END" ] || return 1
+	[ "${WANTED_DISK:-$1}" = "$1" ] && select_disk "$1" && is_long_enough "/dev/$1" || return 1
 	if [ $((FLAGS & HANDOFF_FLAG__NO_JOURNAL)) -eq 0 ]; then
 		journal_agrees
 	else

@@ -34,15 +34,28 @@ print_mbr_partition() {
 	printf '%d %s %s %s-%02x\n' "$1" "$2" "$ENTRY_SECTORS" "$3" "$1"
 }
 
+# Whether the extended boot record in $BYTES is whole but for its last 16 bytes. sfdisk stamps a signature on an
+# encrypted record, which garbles that one block of the cipher. The unused third entry shows that the rest decrypted.
+has_garbled_end() {
+	local zeros=00000000000000000000000000000000
+	holds_at $((MBR_ENTRIES + 2 * 16)) "$zeros" && ! holds_at $((MBR_SIGNATURE - 14)) "${zeros#0000}"
+}
+
 # list_logical_partitions PATH DISK_ID START SECTORS: those of one extended partition, counting on from $LOGICAL.
 list_logical_partitions() {
-	local record="$3" visited=' ' next index start
+	local record="$3" visited=' ' entries next index start
 	while [ -n "$record" ] && [ "$LOGICAL" -le "$MAX_PARTITIONS" ]; do
 		case $visited in *" $record "*) return 0 ;; esac
 		visited="$visited$record "
-		load_sector "$1" "$record" && holds_at "$MBR_SIGNATURE" 55aa || return 0
+		load_sector "$1" "$record" || return 0
+		entries="0 1 2 3"
+		if ! holds_at "$MBR_SIGNATURE" 55aa; then
+			has_garbled_end || return 0
+			say "the boot record at sector $record is damaged but readable. Run trackzero system repair table."
+			entries="0 1"
+		fi
 		next=
-		for index in 0 1 2 3; do
+		for index in $entries; do
 			mbr_entry "$index"
 			start=$((record + ENTRY_START))
 			case $ENTRY_KIND in

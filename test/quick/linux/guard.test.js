@@ -13,6 +13,7 @@ import { newDriveKey, sealKeyData, writeKeyData } from "../../../dist/src/system
 import { writeNote } from "../../../dist/src/system/notes.js";
 import { gptDisk, mbrDisk, seededBytes } from "../../support/disks.js";
 import { SCRIPTS } from "../../support/linux-shell.js";
+import { sfdisk, sgdisk } from "../../support/loader/outside-tools.js";
 
 const SETTINGS = { format: "veracrypt", cipher: "aes", prf: "sha256", iterations: 200_000, driveId: "5a".repeat(16) };
 const GRUB = "/usr/lib/grub/i386-pc";
@@ -110,6 +111,40 @@ test("without a gap, the boot code and the loader come back from the track as it
   expectRepair(t, drive, before);
 });
 
+function toGpt(bytes) {
+  sfdisk(bytes, ",1024\n", "-N", "1");
+  sgdisk(bytes, "--mbrtogpt");
+}
+
+function coverOnMbr(bytes) {
+  sfdisk(bytes, "1,100\n", "--append");
+  bytes.fill("data", 512, 101 * 512);
+}
+
+function coverOnGpt(bytes) {
+  sgdisk(bytes, "-j", "2", "-a", "1", "-n", "3:34:100");
+  bytes.fill("data", 34 * 512, 101 * 512);
+}
+
+for (const [scheme, firstSector, change, reason] of [
+  ["mbr", 2048, toGpt, "converted from MBR to GPT"],
+  ["mbr", 63, toGpt, "converted from MBR to GPT"],
+  ["gpt", 2048, (bytes) => sgdisk(bytes, "--gpttombr=2"), "converted from GPT to MBR"],
+  ["mbr", 2048, coverOnMbr, "a partition now starts at sector 1,"],
+  ["gpt", 2048, coverOnGpt, "a partition now starts at sector 34,"],
+]) {
+  test(`${scheme} from sector ${firstSector}, ${reason} nothing is repaired or noted`, async (t) => {
+    const drive = await bootedDrive(t, scheme, firstSector);
+    const changed = drive.bytes();
+    change(changed);
+    drive.overwrite(0, changed);
+    t.is(drive.run("guard", "check").status, 1);
+    t.regex(drive.log(), new RegExp(`DANGER: .*${reason}`));
+    t.regex(drive.run("hibernation", "before").stderr, new RegExp(`not hibernating: .*${reason}`));
+    t.true(drive.bytes().equals(changed));
+  });
+}
+
 test("a loader that a decryption has removed is not put back", async (t) => {
   const drive = await bootedDrive(t);
   await drive.withDevice((device) => removeLoader(device, drive.descriptor));
@@ -120,6 +155,7 @@ test("a loader that a decryption has removed is not put back", async (t) => {
 
 test("waking clears the hibernated note and nothing else", async (t) => {
   const drive = await bootedDrive(t);
+  drive.overwrite(drive.descriptor.noteCopySector * 512 + 64, seededBytes(432));
   const awake = drive.bytes();
   await drive.withDevice((device) => writeNote(device, drive.descriptor, "hibernated", 1));
   t.is(drive.run("hibernation", "after").status, 0);

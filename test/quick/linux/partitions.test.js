@@ -1,9 +1,13 @@
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
+import { createXts } from "../../../dist/src/crypto/xts.js";
 import { withScratchFolder } from "../../../dist/src/host/folders.js";
 import { runTool } from "../../../dist/src/host/run.js";
 import { createPartitioned, writeAt } from "../../../dist/vm-images/disk-image.js";
+import { seededBytes } from "../../support/disks.js";
 import { runWith } from "../../support/linux-shell.js";
+import { sfdisk } from "../../support/loader/outside-tools.js";
 
 const LOGICAL =
   "label: dos\nlabel-id: 0x0a1b2c3d\n2048,4096,83\n,40960,5\n60000,100,82\nx5: size=2048\nx6: size=4096\nx7: size=1024\n";
@@ -40,6 +44,33 @@ test("a chain of boot records that loops ends", (t) =>
       listMbr(image).map(([number]) => number),
       ["1", "3", "5"],
     );
+  }));
+
+test("logical partitions outlast sfdisk's stamp on their encrypted record, but not a wiped or foreign one", (t) =>
+  withDisk(65536, LOGICAL, async (image) => {
+    const expected = listMbr(image);
+    const start = Number((await partx(image))[1][1]);
+    const plain = readFileSync(image);
+    const cipher = createXts("aes", seededBytes(64));
+    /** The partitions in the decrypted view, after `change` was made to the drive whose first record is encrypted. */
+    function listAfter(change) {
+      const bytes = Buffer.from(plain);
+      const record = bytes.subarray(start * 512, (start + 1) * 512);
+      cipher.encrypt(record, start);
+      change(bytes, record);
+      cipher.decrypt(record, start);
+      t.not(record.readUInt16LE(510), 0xaa55);
+      writeFileSync(image, bytes);
+      return listMbr(image);
+    }
+    const stamp = (bytes) => sfdisk(bytes, ",,,*\n", "-N", "1");
+    const writePlaintext = (_, record) => plain.copy(record, 0, start * 512);
+    function wipeSignature(_, record) {
+      writePlaintext(_, record);
+      cipher.encrypt(record.fill(0, 510), start);
+    }
+    t.deepEqual(listAfter(stamp), expected);
+    for (const change of [writePlaintext, wipeSignature]) t.deepEqual(listAfter(change), expected.slice(0, 2));
   }));
 
 test("both copies of a GPT are read, with gaps in the numbers, sectors past 2^32 and labels as udev spells them", (t) => {
