@@ -4,7 +4,9 @@ import { UsageError } from "../errors.js";
 import { parseSize } from "../sizes.js";
 import type { CheckOptions } from "../system/check.js";
 import type { LiveOptions } from "../system/live/operations.js";
+import { checkOutput } from "../volume/needed-files.js";
 import { alreadyExists, pathExists } from "../volume/new-file.js";
+import { neededFiles } from "./needed-files.js";
 import type { CommonFlags } from "./output.js";
 import { integerIn, oneOf } from "./parsers.js";
 import { hasTerminal, requireConsent } from "./prompts.js";
@@ -75,8 +77,14 @@ export function addForeignOptions(command: Command): Command {
     .option("--rescue-iso <file>", "such a drive's rescue disk, to restore its original loader from at the end");
 }
 
+/** Refuses a side journal that would replace a file that the flags name. */
+export async function checkJournalPath(flags: { readonly journal?: string | undefined }): Promise<void> {
+  if (flags.journal !== undefined) await checkOutput(flags.journal, neededFiles(flags));
+}
+
 /** Whether a rescue disk may replace what is at `path`, which may be another drive's only one. */
-export async function mayOverwrite(flags: CommonFlags, path: string): Promise<boolean> {
+export async function mayOverwrite(flags: CommonFlags, path: string, disk?: string): Promise<boolean> {
+  await checkOutput(path, neededFiles(flags, disk));
   if (flags.yes || !hasTerminal() || !(await pathExists(path))) return flags.yes === true;
   await requireConsent(
     flags,

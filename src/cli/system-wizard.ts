@@ -67,7 +67,7 @@ export async function runWizard(disk: string, given: WizardFlags): Promise<Answe
   say(checkText(check));
   const rescueIso =
     flags.rescueIso ?? (await askText("Where should the rescue disk go?", `${parse(disk).name}-rescue.iso`));
-  const overwrite = await mayOverwrite(flags, rescueIso);
+  const overwrite = await mayOverwrite(flags, rescueIso, disk);
   const credentials = await askBootPassword(flags);
   await requireConsent(flags, `Without the password, nobody can get at the data. Encrypt ${disk} now?`);
   return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format: flags.format, cipher: flags.cipher };

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
-import { readdir, readFile, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, readFile, realpath, stat } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import { SECTOR_BYTES } from "./block-device.js";
 
 export interface BlockDeviceFacts {
@@ -33,16 +33,48 @@ export async function blockDeviceFacts(path: string): Promise<BlockDeviceFacts |
   };
 }
 
+async function backingFileIn(folder: string): Promise<string | undefined> {
+  return (await readFile(join(folder, "loop/backing_file"), "utf8").catch(() => undefined))?.replace(/\n$/, "");
+}
+
+/** The file behind a loop device, or undefined if `path` is none. */
+export async function loopBackingOf(path: string): Promise<string | undefined> {
+  const facts = await blockDeviceFacts(path);
+  return facts && backingFileIn(facts.folder);
+}
+
 /** The loop devices that have this file behind them. */
 export async function loopDevicesOver(path: string): Promise<string[]> {
   const file = await stat(path, { bigint: true });
   const names = (await readdir("/sys/block").catch(() => [])).filter((name) => name.startsWith("loop"));
   const found = await Promise.all(
     names.map(async (name) => {
-      const backing = await readFile(join("/sys/block", name, "loop/backing_file"), "utf8").catch(() => "");
-      const other = await stat(backing.replace(/\n$/, ""), { bigint: true }).catch(() => undefined);
+      const backing = (await backingFileIn(join("/sys/block", name))) ?? "";
+      const other = await stat(backing, { bigint: true }).catch(() => undefined);
       return other?.ino === file.ino && other.dev === file.dev ? [`/dev/${name}`] : [];
     }),
   );
   return found.flat();
+}
+
+/** A device, given its folder in sysfs, and all that lies under it. */
+async function stackFrom(link: string): Promise<string[]> {
+  const folder = await realpath(link).catch(() => undefined);
+  if (folder === undefined) return [];
+  const mapped = (await readdir(join(folder, "slaves")).catch(() => [])).map((name) => join(folder, "slaves", name));
+  const lower = existsSync(join(folder, "partition")) ? [dirname(folder)] : mapped;
+  const backing = await backingFileIn(folder);
+  return [
+    `/dev/${basename(folder)}`,
+    ...(await Promise.all(lower.map(stackFrom))).flat(),
+    ...(backing === undefined ? [] : [backing, ...(await storageUnder(backing))]),
+  ];
+}
+
+/** The devices and files that hold the bytes of a file or device: through partitions, mappings and loop devices. */
+export async function storageUnder(path: string): Promise<string[]> {
+  const stats = await stat(path, { bigint: true }).catch(() => undefined);
+  if (!stats) return [];
+  const number = splitDeviceNumber(stats.isBlockDevice() ? stats.rdev : stats.dev).join(":");
+  return (await stackFrom(`/sys/dev/block/${number}`)).slice(stats.isBlockDevice() ? 1 : 0);
 }

@@ -36,6 +36,11 @@ export async function runtimeFolder(): Promise<string> {
   return folder;
 }
 
+/** Where `escrow init` keeps private keys, unless it is told otherwise. */
+export function escrowKeyFolder(): string {
+  return join(process.env.XDG_CONFIG_HOME || join(homedir(), ".config"), "trackzero", "escrow");
+}
+
 /** Where guests and other things that can be built again are kept. */
 export function cacheFolder(): string {
   return process.env.TRACKZERO_CACHE || join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "trackzero");

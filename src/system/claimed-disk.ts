@@ -5,6 +5,7 @@ import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/imag
 import { refuseIfUnwritable } from "../disk/writable.js";
 import { type WriteWatch, watchingWrites } from "../disk/write-watch.js";
 import type { Observer } from "../progress.js";
+import { checkOutput } from "../volume/needed-files.js";
 import { listenForPause } from "./control.js";
 import type { SystemStatus } from "./status.js";
 
@@ -68,6 +69,7 @@ export async function withPausableDisk<Options extends Observer & OutputFiles, T
   let answerCallers: (() => Promise<void>) | undefined;
   try {
     return await withClaimedDisk(path, async (disk, watch) => {
+      if (options.journal) await checkOutput(options.journal, { disks: [path], files: [options.rescueIso] });
       await watch.file(options.rescueIso);
       await watch.file(options.journal);
       const listener = await listenForPause(path, options.signal);

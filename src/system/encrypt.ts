@@ -99,7 +99,7 @@ export async function encryptOffline(
   return withPausableDisk(path, request, async (disk, options) => {
     const plan = await planOffline(disk, options, false);
     throwFirst(plan.findings?.obstacles ?? []);
-    await checkRescuePath(path, options.rescueIso, options.overwrite);
+    await checkRescuePath(path, options.rescueIso, options);
     if (options.pretest !== false) requireTool("qemu-system-x86_64");
     for (const warning of plan.warnings) options.onWarning?.(warning);
 

@@ -15,7 +15,7 @@ import { RefusedError, UsageError } from "../errors.js";
 import type { Credentials } from "../volume/credentials.js";
 import { HEADER_BYTES, unsealHeader, type VolumeHeader } from "../volume/header.js";
 import { describeVolume } from "../volume/info.js";
-import type { OpenOptions, OpenVolume } from "../volume/open.js";
+import { neededToOpen, type OpenOptions, type OpenVolume } from "../volume/open.js";
 import { type UnlockedHeader, wipeUnlocked } from "../volume/unlock.js";
 import { isBeingConverted } from "./control.js";
 import type { Descriptor } from "./descriptor.js";
@@ -164,7 +164,7 @@ export async function openScope(path: string, credentials: Credentials, options:
   };
   try {
     const scope = await assemble(path, credentials, options, defer);
-    return { ...scope, device: { ...scope.device, close }, close };
+    return { ...scope, device: { ...scope.device, close }, needs: neededToOpen(path, credentials, options), close };
   } catch (error) {
     await close();
     throw error;

@@ -67,7 +67,7 @@ export async function createRescueDisk(
   isoPath: string,
   options: CreateRescueOptions = {},
 ): Promise<{ readonly driveId: string }> {
-  await checkRescuePath(path, isoPath, options.overwrite);
+  await checkRescuePath(path, isoPath, options);
   const contents = await withUnlockedDisk(path, credentials, options, async ({ device, descriptor, key, journal }) =>
     rescueContents(descriptor, key, journal.record, await originalTrackOf(device, descriptor)),
   );

@@ -7,11 +7,12 @@ import { checkLimits } from "../convert/engine.js";
 import { cleanAt, type JournalRecord } from "../convert/journal.js";
 import { type BlockDevice, readSectors } from "../disk/block-device.js";
 import { RefusedError, TrackzeroError, UsageError } from "../errors.js";
-import { withScratchFolder } from "../host/folders.js";
+import { escrowKeyFolder, withScratchFolder } from "../host/folders.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { iterationsFor } from "../volume/kdf-table.js";
-import { alreadyExists, pathExists, sameFile, writeNewFile } from "../volume/new-file.js";
+import { checkOutput, liesInFolder } from "../volume/needed-files.js";
+import { newFileTarget, writeNewFile } from "../volume/new-file.js";
 import type { CheckOptions, Plan } from "./check.js";
 import type { RunOptions } from "./claimed-disk.js";
 import type { Descriptor, SystemCipher, SystemFormat } from "./descriptor.js";
@@ -53,13 +54,26 @@ function checkChoice(name: string, value: string | undefined, allowed: readonly 
   throw new UsageError(`A system drive's ${name} is one of ${allowed.join(", ")}; not "${value}".`);
 }
 
-export async function checkRescuePath(diskPath: string, isoPath: string, overwrite = false): Promise<void> {
+/** How a rescue disk may be written, and what else its command reads. */
+interface RescuePathOptions {
+  readonly overwrite?: boolean | undefined;
+  readonly escrow?: string | undefined;
+  /** The escrow's private key, where it is not in its default place. */
+  readonly identity?: string | undefined;
+}
+
+/** Throws whatever would refuse the rescue disk later, when something else may have been written. */
+export async function checkRescuePath(
+  diskPath: string | undefined,
+  isoPath: string,
+  { overwrite = false, escrow, identity }: RescuePathOptions,
+): Promise<void> {
   if (!isoPath) throw new UsageError("Name a file for the rescue disk.");
-  if (await sameFile(diskPath, isoPath)) {
-    throw new RefusedError(`The rescue disk ${isoPath} would replace the disk itself.`, "Give it another name.");
+  await checkOutput(isoPath, { disks: [diskPath], files: [identity], folders: [escrow, escrowKeyFolder()] });
+  if (escrow !== undefined && isoPath.endsWith(".json") && (await liesInFolder(isoPath, escrow))) {
+    throw new RefusedError(`${isoPath} would be taken for a record of ${escrow}.`, "Give it another name.");
   }
-  if (!overwrite && (await pathExists(isoPath))) throw alreadyExists(isoPath);
-  await access(dirname(isoPath), constants.W_OK).catch(() => {
+  await access(dirname(await newFileTarget(isoPath, overwrite)), constants.W_OK).catch(() => {
     throw new RefusedError(
       `The rescue disk cannot be written to ${isoPath}: its folder does not exist, or is not writable.`,
       "Name a file in another folder.",

@@ -15,8 +15,8 @@ import type { PreparedFilesystem } from "./filesystems/mkfs.js";
 import { defaultFilesystem, type FilesystemName, prepareFilesystem } from "./filesystems/prepare.js";
 import { HEADER_BYTES } from "./header.js";
 import type { VolumeInfo } from "./info.js";
-import { checkNotKeyfile } from "./keyfiles.js";
 import { type ByteRange, HEADER_GROUP_BYTES, MAX_VOLUME_BYTES, roundDown } from "./layout.js";
+import { checkOutput } from "./needed-files.js";
 import { alreadyExists, pathExists, writeNewFile } from "./new-file.js";
 import { populate } from "./populate.js";
 import { chooseRecipe, FORMATS, type Recipe, type RecipeOptions } from "./recipe.js";
@@ -135,7 +135,7 @@ export async function buildVolume(
   const recipe = chooseRecipe(options, options);
   const { isDevice, hostBytes, sectorBytes } = await surveyTarget(path, recipe, options, copied ? 0 : undefined);
   checkNewCredentials(credentials, recipe, options);
-  await checkNotKeyfile(path, credentials.keyfiles);
+  await checkOutput(path, { keyfiles: credentials.keyfiles });
   const overwrite = options.overwrite === true;
   if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
 

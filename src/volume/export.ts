@@ -8,6 +8,7 @@ import type { Observer } from "../progress.js";
 import { openContainer } from "./container.js";
 import { type ChunkHandler, meterFor, pump, readerOf, totalBytes } from "./copy.js";
 import type { ByteRange } from "./layout.js";
+import { checkOutput } from "./needed-files.js";
 import { alreadyExists, writeNewFile } from "./new-file.js";
 import type { OpenVolume } from "./open.js";
 
@@ -71,10 +72,11 @@ export async function copyOut(
 }
 
 /** Writes a volume's decrypted data area. A file is private, and gets its name only when it is whole. */
-export function exportVolume(
-  { device }: OpenVolume,
+export async function exportVolume(
+  { device, needs = {} }: OpenVolume,
   destination: Destination,
   options: ExportOptions = {},
 ): Promise<void> {
+  if (typeof destination === "string") await checkOutput(destination, needs);
   return copyOut(device, [{ startBytes: 0, sizeBytes: device.sizeBytes }], destination, options);
 }

@@ -1,13 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { type BlockDevice, readBytes } from "../disk/block-device.js";
-import { UsageError } from "../errors.js";
 import type { Credentials } from "./credentials.js";
 import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js";
 import { HEADER_BYTES } from "./header.js";
-import { checkNotKeyfile } from "./keyfiles.js";
 import { HEADER_AREA_BYTES, HEADER_GROUP_BYTES, hasOldLayout, isHidden, OLD_HIDDEN_HEADER_FROM_END } from "./layout.js";
-import { sameFile, writeNewFile } from "./new-file.js";
-import { withHeader } from "./open.js";
+import { checkOutput } from "./needed-files.js";
+import { writeNewFile } from "./new-file.js";
+import { neededToOpen, withHeader } from "./open.js";
 import { sealAfresh } from "./seal.js";
 import { sameSealing, wipeUnlocked } from "./unlock.js";
 
@@ -52,8 +51,8 @@ export async function backupHeader(
   backupPath: string,
   options: BackupOptions = {},
 ): Promise<BackupResult> {
-  if (await sameFile(path, backupPath)) throw new UsageError(`${backupPath} is the volume itself. Name a new file.`);
-  await checkNotKeyfile(backupPath, [...(credentials.keyfiles ?? []), ...(options.hidden?.keyfiles ?? [])]);
+  const needed = neededToOpen(path, credentials, { ...options, protectHidden: options.hidden });
+  await checkOutput(backupPath, needed, "usage");
   return withHeader(path, credentials, { ...options, writable: false }, async (host, found) => {
     const opened: Opened[] = [[found, credentials]];
     try {

@@ -118,7 +118,7 @@ export async function generateKeyfile(path: string, options: GenerateKeyfileOpti
 
 /** Refuses to write a file that is one of the keyfiles, or that would become one by joining their folder. */
 export async function checkNotKeyfile(path: string, keyfiles: readonly string[] = []): Promise<void> {
-  for (const keyfile of [...keyfiles, ...(await listKeyfiles(keyfiles))]) {
+  for (const keyfile of [...keyfiles, ...(await listKeyfiles(keyfiles).catch(() => []))]) {
     if ((await sameFile(keyfile, path)) || (await sameFile(keyfile, dirname(path)))) {
       throw new RefusedError(
         `${path} would count as a keyfile, and writing it would change the key.`,

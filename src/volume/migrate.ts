@@ -1,15 +1,14 @@
 import type { CipherName } from "../crypto/ciphers.js";
 import { using } from "../disk/block-device.js";
-import { RefusedError, UsageError } from "../errors.js";
+import { RefusedError } from "../errors.js";
 import { type ChangeOptions, relock } from "./change-password.js";
 import { meterFor, pump, readerOf, writerOf } from "./copy.js";
 import { buildVolume, type ContentMaker } from "./create.js";
 import type { Credentials } from "./credentials.js";
 import type { VolumeInfo } from "./info.js";
-import { checkNotKeyfile } from "./keyfiles.js";
 import { HEADER_GROUP_BYTES, hasOldLayout, sectorBytesOf } from "./layout.js";
-import { sameFile } from "./new-file.js";
-import { type OpenOptions, openVolume, withHeader } from "./open.js";
+import { checkOutput } from "./needed-files.js";
+import { neededToOpen, type OpenOptions, openVolume, withHeader } from "./open.js";
 import { ciphersFor, FORMATS } from "./recipe.js";
 import { checkWipePasses } from "./rewrite-header.js";
 
@@ -67,8 +66,7 @@ export async function migrateByCopy(
   newCredentials: Credentials = credentials,
   options: MigrateCopyOptions = {},
 ): Promise<VolumeInfo> {
-  if (await sameFile(path, newPath)) throw new UsageError(`${newPath} is the volume itself. Name a new file.`);
-  await checkNotKeyfile(newPath, credentials.keyfiles);
+  await checkOutput(newPath, neededToOpen(path, credentials, options), "usage");
   return using(openVolume(path, credentials, { ...options, writable: false }), ({ info, device }) => {
     const copyData: ContentMaker = async (sizeBytes) => ({
       writeTo: (target) =>

@@ -34,6 +34,16 @@ async function publish(partial: string, path: string, overwrite: boolean): Promi
   });
 }
 
+/** Where writeNewFile would write, given a link. It throws writeNewFile's refusals, for whoever must know them early. */
+export async function newFileTarget(path: string, overwrite: boolean): Promise<string> {
+  if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
+  const target = await realpath(path).catch(() => path);
+  if ((await stat(target).catch(() => undefined))?.isFile() === false) {
+    throw new RefusedError(`${path} is not a regular file.`, "Give the name of a file.");
+  }
+  return target;
+}
+
 /**
  * Makes a private file that gets its name only once it is whole and durable. Until then it is NAME.XXXX.partial
  * in the same folder, and a file that it replaces is untouched.
@@ -43,11 +53,7 @@ export async function writeNewFile<T>(
   overwrite: boolean,
   fill: (file: FileHandle, partialPath: string) => Promise<T>,
 ): Promise<T> {
-  if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
-  const target = await realpath(path).catch(() => path);
-  if ((await stat(target).catch(() => undefined))?.isFile() === false) {
-    throw new RefusedError(`${path} is not a regular file.`, "Give the name of a file.");
-  }
+  const target = await newFileTarget(path, overwrite);
   const stem = [...basename(target)].slice(0, 48).join("");
   const partial = join(dirname(target), `${stem}.${randomBytes(4).toString("hex")}.partial`);
   const file = await open(partial, "wx+", 0o600).catch((error: unknown) => {

@@ -8,6 +8,7 @@ import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js
 import { HEADER_BYTES } from "./header-fields.js";
 import { describeVolume, type VolumeInfo } from "./info.js";
 import { type ByteRange, dataArea, endOf, expectedHostBytes, hasOldLayout, roundDown } from "./layout.js";
+import type { NeededFiles } from "./needed-files.js";
 import { wipeUnlocked } from "./unlock.js";
 
 export interface OpenOptions extends FindOptions, ContainerOptions {
@@ -34,6 +35,8 @@ export interface OpenVolume {
   readonly mapping?: RawMapping | undefined;
   /** The part of `device` that the hidden volume occupies, with its header where that lies inside. */
   readonly hiddenRange?: { readonly startBytes: number; readonly endBytes: number } | undefined;
+  /** The files that it was opened from, which no copy out of it may replace. */
+  readonly needs?: NeededFiles | undefined;
   /** Flushes, wipes the keys and releases the container. Closing `device` does the same. */
   close(): Promise<void>;
 }
@@ -104,6 +107,11 @@ async function assemble(host: Container, path: string, found: FoundHeader, optio
   return { info, device: { ...plaintext, close }, readOnly: host.readOnly, mapping, hiddenRange, close };
 }
 
+export function neededToOpen(path: string, credentials: Credentials, options: OpenOptions): NeededFiles {
+  const keyfiles = [...(credentials.keyfiles ?? []), ...(options.protectHidden?.keyfiles ?? [])];
+  return { disks: [path], files: [options.headerFile], keyfiles };
+}
+
 /** Opens a volume in a file or on a device. The credentials decide between the outer and the hidden one. */
 export async function openVolume(
   path: string,
@@ -114,7 +122,7 @@ export async function openVolume(
   let found: FoundHeader | undefined;
   try {
     found = await findHeader(host, path, credentials, options);
-    return await assemble(host, path, found, options);
+    return { ...(await assemble(host, path, found, options)), needs: neededToOpen(path, credentials, options) };
   } catch (error) {
     if (found) wipeUnlocked(found);
     await host.close();

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { BUS_NAMES, type Bus } from "../../../harness/driver/options.js";
 import { OVERLAP_BYTES } from "../../../harness/plaintext-scan.js";
-import { withoutScreenshots, writeReport } from "../../../harness/report/files.js";
+import { REPORT_FILES, withoutScreenshots, writeReport } from "../../../harness/report/files.js";
 import { tally } from "../../../harness/report/html.js";
 import { failureText } from "../../../harness/report/junit.js";
 import type { ScenarioResult } from "../../../harness/run-scenario.js";
@@ -11,6 +11,8 @@ import { SCENARIOS } from "../../../harness/scenarios/index.js";
 import { type Report, scenariosNamed, verify } from "../../../harness/verify.js";
 import { errorMessage, TrackzeroError, UsageError } from "../../errors.js";
 import { systemStatus } from "../../system/status.js";
+import { outputGuard } from "../../volume/needed-files.js";
+import { neededFiles } from "../needed-files.js";
 import { observed } from "../observer.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "../output.js";
 import { integerIn, oneOf, repeated } from "../parsers.js";
@@ -59,6 +61,13 @@ async function checkPaths({ report, rescueIso }: Flags): Promise<void> {
   }
 }
 
+async function checkReportFiles(disk: string | undefined, flags: Flags): Promise<void> {
+  if (flags.report === undefined) return;
+  const needed = neededFiles(flags, disk);
+  const guard = outputGuard({ ...needed, files: [...(needed.files ?? []), flags.rescueIso] });
+  for (const name of Object.values(REPORT_FILES)) await guard(join(flags.report, name));
+}
+
 async function passwordFor(disk: string | undefined, flags: Flags): Promise<string | undefined> {
   if (disk === undefined) return undefined;
   if (flags.passwordFile === undefined && (await systemStatus(disk)).state === "plain") return undefined;
@@ -82,6 +91,7 @@ async function run(disk: string | undefined, flags: Flags): Promise<void> {
     return printResult(flags, { scenarios: rows }, columns(rows.map(Object.values)));
   }
   checkFlags(disk, flags);
+  await checkReportFiles(disk, flags);
   const password = await passwordFor(disk, flags);
   await checkPaths(flags);
   const { guest, rescueIso, allowPlaintext, os, bus, marker: markers, memory: memoryMib, timeout } = flags;

@@ -1,8 +1,9 @@
 import { mkdir } from "node:fs/promises";
-import { homedir } from "node:os";
-import { dirname, isAbsolute, join, relative, resolve } from "node:path";
+import { dirname, join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { errorMessage, RefusedError, UsageError } from "../../errors.js";
+import { escrowKeyFolder } from "../../host/folders.js";
+import { liesInFolder } from "../../volume/needed-files.js";
 import { pathExists, writeNewFile } from "../../volume/new-file.js";
 import { encrypterFor } from "./secret.js";
 import { readRecord, readText, sameRecipients, settingsPath, writeRecord } from "./store.js";
@@ -24,8 +25,7 @@ export interface EscrowFolder {
 }
 
 export function defaultIdentityPath(recipient: string): string {
-  const configuration = process.env.XDG_CONFIG_HOME || join(homedir(), ".config");
-  return join(configuration, "trackzero", "escrow", `${recipient.replace(/\W/g, "").slice(0, 64)}.key`);
+  return join(escrowKeyFolder(), `${recipient.replace(/\W/g, "").slice(0, 64)}.key`);
 }
 
 /** The private keys in a file as age-keygen writes it. */
@@ -43,8 +43,7 @@ export function readIdentities(path: string): string[] {
 
 async function keyPair(folder: string, wanted: string | undefined): Promise<{ recipient: string; identity: string }> {
   if (wanted !== undefined) {
-    const fromFolder = relative(resolve(folder), resolve(wanted));
-    if (!fromFolder.startsWith("../") && !isAbsolute(fromFolder)) {
+    if (await liesInFolder(wanted, folder)) {
       throw new RefusedError(
         `${wanted} is inside the escrow folder, so the private key would be copied wherever the folder goes.`,
         "Keep the private key somewhere else.",

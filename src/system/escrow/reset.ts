@@ -2,6 +2,7 @@ import { randomBytes, randomInt } from "node:crypto";
 import { existsSync } from "node:fs";
 import { hostname, userInfo } from "node:os";
 import { join } from "node:path";
+import { watchingWrites } from "../../disk/write-watch.js";
 import { RefusedError, UsageError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -68,7 +69,7 @@ export async function resetFromEscrow(
   requireSettings(folder);
   const enrolled = findMachine(folder, nameOrId);
   const { machine, driveId } = enrolled;
-  await checkRescuePath(machinePath(folder, machine), isoPath, options.overwrite);
+  await checkRescuePath(undefined, isoPath, { ...options, escrow: folder });
   const { descriptor, key, record, originalTrack } = await openSecret(
     enrolled,
     identitiesFor(enrolled, options.identity),
@@ -86,12 +87,12 @@ export async function resetFromEscrow(
     // The log comes first: a disk must never exist without its entry.
     const resetAt = new Date().toISOString();
     const entry = `${resetAt.replace(/\W/g, "")}-${driveId.slice(0, 8)}-${randomBytes(3).toString("hex")}.json`;
-    await writeRecord(
-      join(folder, "resets", entry),
-      { machine, driveId, resetAt, by: `${accountName()}@${hostname()}` },
-      false,
-    );
-    await saveRescueImage(image, isoPath, options.overwrite);
+    await watchingWrites(async (watch) => {
+      const logPath = join(folder, "resets", entry);
+      const by = `${accountName()}@${hostname()}`;
+      await watch.writing(logPath, () => writeRecord(logPath, { machine, driveId, resetAt, by }, false));
+      await saveRescueImage(image, isoPath, options.overwrite);
+    });
     return { machine, driveId, ...(options.credentials ? {} : { password }) };
   } finally {
     key.keyMaterial.fill(0);

@@ -109,7 +109,7 @@ export async function encryptLive(
     const plan = await planLive(path, options);
     throwFirst(plan.findings?.obstacles ?? []);
     if (plan.findings) approveOs(plan.findings, options.cipher ?? "aes", options);
-    await checkRescuePath(path, options.rescueIso, options.overwrite);
+    await checkRescuePath(path, options.rescueIso, options);
     for (const warning of plan.warnings) options.onWarning?.(warning);
     const reading = (): Promise<FileDevice> => openFileDevice(path, { direct: true });
     const setup = await using(reading(), (device) => draftSetup(device, plan, credentials, options));

@@ -1,4 +1,3 @@
-import { fstatSync } from "node:fs";
 import { lstat, mkdir, stat, utimes } from "node:fs/promises";
 import { join } from "node:path";
 import { using } from "../../disk/block-device.js";
@@ -7,11 +6,12 @@ import { meterFor, pump, readerOf, totalBytes } from "../copy.js";
 import { appenderTo, copyOut, type Destination, holdsData } from "../export.js";
 import type { FatEntry } from "../fat/entries.js";
 import { type Fat, fileRanges, openFat, ROOT, requireEntry, walk } from "../fat/reader.js";
+import { checkOutput, outputGuard } from "../needed-files.js";
 import type { OpenVolume } from "../open.js";
 import { openBelow, safeName, writeWithin } from "./confined.js";
 import { checkMayReplace, type TransferOptions, type TransferResult } from "./transfer.js";
 
-type Source = Pick<OpenVolume, "device" | "mapping">;
+type Source = Pick<OpenVolume, "device" | "needs">;
 
 /** An entry, and the safe names that lead to it from the target folder. */
 interface Item {
@@ -39,21 +39,17 @@ async function planItems(fat: Fat, top: FatEntry, keepTopName: boolean, options:
   return items;
 }
 
-async function checkNotContainer({ mapping }: Source, path: string): Promise<void> {
-  const [own, other] = [mapping && fstatSync(mapping.fd), await stat(path).catch(() => undefined)];
-  if (!own || own.dev !== other?.dev || own.ino !== other.ino) return;
-  throw new RefusedError(`${path} is the volume itself.`, "Choose another place.");
-}
-
 async function checkTargets(
   volume: Source,
   folder: string,
   items: readonly Item[],
   options: TransferOptions,
 ): Promise<void> {
+  const guard = outputGuard(volume.needs ?? {});
   const replaced: string[] = [];
   for (const { entry, names } of items) {
     const path = join(folder, ...names);
+    await guard(path);
     const stats = await lstat(path).catch(() => undefined);
     if (!stats) continue;
     if (!(entry.isFolder ? stats.isDirectory() : stats.isFile())) {
@@ -62,7 +58,6 @@ async function checkTargets(
         : `no ${entry.isFolder ? "folder" : "file"}`;
       throw new RefusedError(`${path} is in the way: it is ${what}.`, "Remove it, or choose another folder.");
     }
-    await checkNotContainer(volume, path);
     if (!entry.isFolder) replaced.push(path);
   }
   await checkMayReplace(replaced, options);
@@ -111,7 +106,7 @@ export async function getFiles(
   const intoFolder =
     named && (destination.endsWith("/") || (await stat(destination).catch(() => undefined))?.isDirectory());
   if (!top.isFolder && !intoFolder) {
-    if (named) await checkNotContainer(volume, destination);
+    if (named) await checkOutput(destination, volume.needs ?? {});
     await checkMayReplace(named && (await holdsData(destination)) ? [destination] : [], options);
     await copyOut(fat.device, await fileRanges(fat, top), destination, { ...options, overwrite: true });
     if (named && (await stat(destination)).isFile()) await utimes(destination, top.modified, top.modified);

@@ -9,7 +9,7 @@ export function define(command: Command): void {
   addPasswordOptions(command.argument(...DISK_ARGUMENT))
     .requiredOption("-o, --output <file>", "where to write the rescue disk")
     .action(async (disk: string, flags: CommonFlags & PasswordFlags & { readonly output: string }) => {
-      const overwrite = await mayOverwrite(flags, flags.output);
+      const overwrite = await mayOverwrite(flags, flags.output, disk);
       const credentials = await readCredentials(flags);
       const made = await observed((observer) =>
         createRescueDisk(disk, credentials, flags.output, { ...observer, overwrite }),

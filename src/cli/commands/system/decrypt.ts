@@ -7,6 +7,7 @@ import {
   addBackgroundOption,
   addForeignOptions,
   addRunOptions,
+  checkJournalPath,
   confirmAtTerminal,
   type RunFlags,
   runOptions,
@@ -16,6 +17,7 @@ import { printConversion } from "../../system-output.js";
 export function define(command: Command): void {
   addForeignOptions(addBackgroundOption(addRunOptions(command))).action(
     async (disk: string, flags: RunFlags & Pick<DecryptOptions, "journal" | "rescueIso">) => {
+      await checkJournalPath(flags);
       const credentials = await readCredentials(flags);
       await confirmAtTerminal(flags, `Decrypt ${disk}, so that anyone who has it can read it?`);
       const options = { ...runOptions(flags), journal: flags.journal, rescueIso: flags.rescueIso };

@@ -6,7 +6,14 @@ import { observed } from "../../observer.js";
 import { oneOf } from "../../parsers.js";
 import { hasTerminal } from "../../prompts.js";
 import { readCredentials } from "../../secrets.js";
-import { addRunOptions, addScopeOptions, type RunFlags, runOptions, scopeOptions } from "../../system-options.js";
+import {
+  addRunOptions,
+  addScopeOptions,
+  mayOverwrite,
+  type RunFlags,
+  runOptions,
+  scopeOptions,
+} from "../../system-options.js";
 import { printConversion } from "../../system-output.js";
 import type { Answers, WizardFlags } from "../../system-wizard.js";
 
@@ -22,8 +29,9 @@ async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
   if (hasTerminal() && !flags.yes) return (await import("../../system-wizard.js")).runWizard(disk, flags);
   const { rescueIso, format, cipher } = flags;
   if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
+  const overwrite = await mayOverwrite(flags, rescueIso, disk);
   const credentials = await readCredentials(flags, { confirm: true, label: "Pre-boot password" });
-  return { ...scopeOptions(flags), credentials, rescueIso, overwrite: flags.yes === true, format, cipher };
+  return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
 }
 
 export function define(command: Command): void {

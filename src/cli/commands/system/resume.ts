@@ -7,6 +7,7 @@ import {
   addBackgroundOption,
   addForeignOptions,
   addRunOptions,
+  checkJournalPath,
   type RunFlags,
   runOptions,
 } from "../../system-options.js";
@@ -16,6 +17,7 @@ export function define(command: Command): void {
   addForeignOptions(addBackgroundOption(addRunOptions(command)))
     .option("--no-pretest", "skip a pretest that has not passed yet")
     .action(async (disk: string, flags: RunFlags & Pick<ResumeOptions, "journal" | "rescueIso" | "pretest">) => {
+      await checkJournalPath(flags);
       const options = {
         ...runOptions(flags),
         journal: flags.journal,

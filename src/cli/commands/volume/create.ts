@@ -5,8 +5,10 @@ import { createVolume, surveyTarget } from "../../../volume/create.js";
 import type { Credentials } from "../../../volume/credentials.js";
 import { FILESYSTEM_NAMES } from "../../../volume/filesystems/prepare.js";
 import { createHiddenVolume } from "../../../volume/hidden.js";
+import { checkOutput } from "../../../volume/needed-files.js";
 import { pathExists } from "../../../volume/new-file.js";
 import { chooseRecipe, ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/recipe.js";
+import { neededFiles } from "../../needed-files.js";
 import { observed } from "../../observer.js";
 import { say } from "../../output.js";
 import { oneOf } from "../../parsers.js";
@@ -53,6 +55,7 @@ async function run(given: string | undefined, givenFlags: CreateFlags): Promise<
     ? await runWizard(given, givenFlags)
     : { path: given, flags: givenFlags, outer: undefined };
   if (!path) throw new UsageError("Name the volume's file or device: trackzero volume create PATH --size SIZE");
+  await checkOutput(path, neededFiles(flags));
   return flags.hidden ? createHidden(path, flags, outer) : createStandard(path, flags);
 }
 

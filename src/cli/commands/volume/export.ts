@@ -3,7 +3,6 @@ import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
 import { formatSize } from "../../../sizes.js";
 import { exportVolume } from "../../../volume/export.js";
-import { checkNotKeyfile } from "../../../volume/keyfiles.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import { type CommonFlags, printResult } from "../../output.js";
@@ -20,8 +19,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const piped = isStandardOutput(output);
   const destination = piped ? dataOutput(flags) : output;
   if (piped && process.stdout.isTTY) throw new UsageError("A disk image is no text. Pipe it, or name a file.");
-  if (!piped) await checkNotKeyfile(output, flags.keyfile);
-  const overwrite = !piped && (await agreeToReplace(flags, output, [path, flags.header, flags.passwordFile]));
+  const overwrite = !piped && (await agreeToReplace(flags, output, path));
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated }), async (volume) => {

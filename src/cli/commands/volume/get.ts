@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
 import { getFiles } from "../../../volume/files/get.js";
+import { neededFiles } from "../../needed-files.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import type { CommonFlags } from "../../output.js";
@@ -20,7 +21,10 @@ async function run(path: string, inside: string, given: string | undefined, flag
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated: flags.allowTruncated }), (volume) =>
-      getFiles(volume, inside, destination, { ...observer, overwrite: askBeforeReplacing(flags) }),
+      getFiles({ ...volume, needs: neededFiles(flags, path) }, inside, destination, {
+        ...observer,
+        overwrite: askBeforeReplacing(flags),
+      }),
     ),
   );
   if (!isStandardOutput(target)) printTransfer(flags, result);

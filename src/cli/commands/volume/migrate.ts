@@ -31,7 +31,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   checkNotSystem(flags, "trackzero system decrypt, then trackzero system encrypt");
   const { output, cipher, newHash, wipePasses } = flags;
   if (cipher !== undefined && output === undefined) throw new UsageError("Another cipher needs a copy: add --output.");
-  const overwrite = output !== undefined && (await agreeToReplace(flags, output, [path, flags.header]));
+  const overwrite = output !== undefined && (await agreeToReplace(flags, output, path));
   const { credentials, options } = await readOpenRequest(flags, output === undefined);
   const after = await credentialsAfter(flags, credentials);
   const info = await observed((observer) =>
