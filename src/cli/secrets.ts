@@ -96,6 +96,11 @@ async function askPassword({ confirm = false, label = "Password" }: ReadOptions)
   }
 }
 
+/** Whether the password is asked for. Reading a terminal as a file would show the password as it is typed. */
+export function isTyped(passwordFile: string | undefined): boolean {
+  return hasTerminal() && (passwordFile === undefined || STANDARD_INPUT_NAMES.includes(passwordFile));
+}
+
 /** Whether --PREFIX, or any flag that `addPrefixedPasswordOptions` added, was given. */
 export function givesPrefixedCredentials(flags: object, prefix: string): boolean {
   return Object.entries(flags).some(([key, value]) => value && `${flagNamed(key)}-`.startsWith(`--${prefix}-`));
@@ -118,9 +123,8 @@ export async function readPrefixedCredentials(
     const advice = keyfiles.length > 0 ? " For keyfiles with no password, give /dev/null." : "";
     throw new UsageError(`There is no terminal to ask for a password on. Give ${start}password-file.${advice}`);
   }
-  // Reading a terminal as a file would show the password as it is typed.
-  const typed = path === undefined || (STANDARD_INPUT_NAMES.includes(path) && hasTerminal());
-  const password = typed ? await askPassword(options) : await readPasswordFile(path, codePage);
+  const password =
+    path === undefined || isTyped(path) ? await askPassword(options) : await readPasswordFile(path, codePage);
   return { password, keyfiles, ...(pim === undefined ? {} : { pim }), ...(codePage === undefined ? {} : { codePage }) };
 }
 

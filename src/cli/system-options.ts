@@ -93,6 +93,14 @@ export async function mayOverwrite(flags: CommonFlags, path: string, disk?: stri
   return true;
 }
 
+export function agreeToOtherSystems(flags: CommonFlags, partitions: readonly number[]): Promise<void> {
+  const named = `partition${partitions.length === 1 ? "" : "s"} ${partitions.join(", ")}`;
+  return requireConsent(
+    flags,
+    `Encrypt ${named} too, though another system may need ${partitions.length === 1 ? "it" : "them"}?`,
+  );
+}
+
 /** Asks at a terminal. A script has said what it wants by its arguments. */
 export async function confirmAtTerminal(flags: CommonFlags, question: string): Promise<void> {
   if (hasTerminal()) await requireConsent(flags, question);

@@ -1,17 +1,17 @@
 // `system encrypt` at a terminal: asks for what the flags leave open, and shows the plan before anything is written.
 import { parse } from "node:path";
-import { RefusedError, TrackzeroError } from "../errors.js";
 import { throwFirst } from "../system/check.js";
 import type { SystemCipher, SystemFormat } from "../system/descriptor.js";
 import { SYSTEM_CIPHER_NAMES } from "../system/formats.js";
 import { checkSystem } from "../system/operations.js";
-import { checkBootPassword } from "../system/password-rules.js";
+import type { EncryptOptions } from "../system/setup.js";
 import type { Credentials } from "../volume/credentials.js";
+import { chooseBootPassword } from "./boot-password.js";
 import { observed } from "./observer.js";
 import { type CommonFlags, say } from "./output.js";
 import { askChoice, askText, askYesNo, requireConsent } from "./prompts.js";
-import { type PasswordFlags, readCredentials } from "./secrets.js";
-import { mayOverwrite, type ScopeFlags, scopeOptions } from "./system-options.js";
+import { isTyped, type PasswordFlags, readCredentials } from "./secrets.js";
+import { agreeToOtherSystems, mayOverwrite, type ScopeFlags, scopeOptions } from "./system-options.js";
 import { checkText } from "./system-output.js";
 
 export interface WizardFlags extends CommonFlags, PasswordFlags, ScopeFlags {
@@ -26,6 +26,9 @@ export interface Answers extends ScopeFlags {
   readonly overwrite: boolean;
   readonly format: SystemFormat | undefined;
   readonly cipher: SystemCipher | undefined;
+  /** Absent if the user has agreed already. */
+  readonly approveOtherSystems?: EncryptOptions["approveOtherSystems"];
+  readonly shownWarnings?: readonly string[];
 }
 
 async function askSettings(flags: WizardFlags): Promise<WizardFlags> {
@@ -46,29 +49,22 @@ async function askSettings(flags: WizardFlags): Promise<WizardFlags> {
   return { ...flags, scope, format, cipher };
 }
 
-async function askBootPassword(flags: WizardFlags): Promise<Credentials> {
-  for (;;) {
-    const credentials = await readCredentials(flags, { confirm: true, label: "Pre-boot password" });
-    try {
-      checkBootPassword(credentials, flags.format ?? "veracrypt");
-      return credentials;
-    } catch (error) {
-      const canRetype = flags.passwordFile === undefined && !flags.keyfile && flags.pim === undefined;
-      if (!(error instanceof TrackzeroError && canRetype)) throw error;
-      say(error instanceof RefusedError ? `${error.reason} ${error.remedy}` : error.message);
-    }
-  }
-}
-
 export async function runWizard(disk: string, given: WizardFlags): Promise<Answers> {
   const flags = await askSettings(given);
   const check = await observed((observer) => checkSystem(disk, { ...scopeOptions(flags), ...observer }));
   throwFirst(check.obstacles);
   say(checkText(check));
+  if (check.otherSystemPartitions?.length) await agreeToOtherSystems(flags, check.otherSystemPartitions);
   const rescueIso =
     flags.rescueIso ?? (await askText("Where should the rescue disk go?", `${parse(disk).name}-rescue.iso`));
   const overwrite = await mayOverwrite(flags, rescueIso, disk);
-  const credentials = await askBootPassword(flags);
+  const { credentials, shownWarnings } = await chooseBootPassword(
+    () => readCredentials(flags, { confirm: true, label: "Pre-boot password" }),
+    flags.format ?? "veracrypt",
+    isTyped(flags.passwordFile),
+  );
   await requireConsent(flags, `Without the password, nobody can get at the data. Encrypt ${disk} now?`);
-  return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format: flags.format, cipher: flags.cipher };
+  const { format, cipher } = flags;
+  const answers = { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
+  return { ...answers, shownWarnings: [...check.warnings, ...shownWarnings] };
 }

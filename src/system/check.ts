@@ -7,6 +7,7 @@ import type { Observer } from "../progress.js";
 import type { LayoutName } from "./descriptor.js";
 import { imageObstacles, spaceObstacles } from "./image-check.js";
 import type { LinuxFindings, Obstacle } from "./linux/findings.js";
+import { findOwners, type OwnedPartition, otherSystemsIn } from "./other-systems.js";
 import {
   chooseScope,
   planWarnings,
@@ -44,6 +45,8 @@ export interface SystemCheck {
   readonly scopeOffset?: number;
   readonly scopeSize?: number;
   readonly os?: string;
+  /** The partitions in the key scope that seem to be another system's. Each has a warning. */
+  readonly otherSystemPartitions?: readonly number[];
 }
 
 export interface Plan {
@@ -51,6 +54,7 @@ export interface Plan {
   readonly scope: Scope;
   readonly sizeBytes: number;
   readonly warnings: readonly string[];
+  readonly owners: readonly OwnedPartition[];
   /** Present if the OS was examined. */
   readonly findings?: LinuxFindings;
 }
@@ -67,16 +71,23 @@ export function throwFirst(obstacles: readonly Obstacle[]): void {
 
 /** Throws what the drive's layout rules out. The OS is examined if `inspect` says so, or if the scope depends on it. */
 export async function planDrive(subject: PlanSubject, options: CheckOptions, inspect: boolean): Promise<Plan> {
-  const { survey, sizeBytes } = await subject.read(async (device) => ({
-    survey: await surveyDrive(device),
-    sizeBytes: device.sizeBytes,
-  }));
+  const { survey, owners, sizeBytes } = await subject.read(async (device) => {
+    const found = await surveyDrive(device);
+    return { survey: found, owners: await findOwners(device, found.partitions), sizeBytes: device.sizeBytes };
+  });
   const kind = options.scope ?? (options.partition === undefined ? "drive" : "partition");
   if (options.os !== "none") refuseUnsupportedOs(survey, kind);
   const needsRoot = kind === "partition" && options.partition === undefined;
   const findings = options.os !== "none" && (inspect || needsRoot) ? await subject.inspectOs() : undefined;
   const scope = chooseScope(survey, { scope: kind, partition: options.partition ?? findings?.rootPartition });
-  return { survey, scope, sizeBytes, warnings: planWarnings(sizeBytes, survey, scope), ...(findings && { findings }) };
+  return {
+    survey,
+    scope,
+    owners,
+    sizeBytes,
+    warnings: planWarnings(sizeBytes, survey, scope),
+    ...(findings && { findings }),
+  };
 }
 
 /** The plan for an image or a device that no system is running from. */
@@ -106,12 +117,13 @@ export async function planOffline(
 /** A plan, or the refusal that it ends in, as a report. */
 export async function describePlan(imageFormat: ImageFormat, planning: Promise<Plan>): Promise<SystemCheck> {
   try {
-    const { survey, scope, sizeBytes, warnings, findings } = await planning;
+    const { survey, scope, owners, sizeBytes, warnings, findings } = await planning;
+    const others = otherSystemsIn(scope, owners, findings);
     const obstacles = findings?.obstacles ?? [];
     return {
       canEncrypt: obstacles.length === 0,
       obstacles,
-      warnings: [...warnings, ...(findings?.warnings ?? [])],
+      warnings: [...warnings, ...others.map(({ warning }) => warning), ...(findings?.warnings ?? [])],
       imageFormat,
       size: sizeBytes,
       partitionTable: survey.table.scheme,
@@ -124,6 +136,7 @@ export async function describePlan(imageFormat: ImageFormat, planning: Promise<P
       layout: survey.geometry.layout,
       scopeOffset: scope.scopeStart * SECTOR_BYTES,
       scopeSize: (scope.scopeEnd - scope.scopeStart) * SECTOR_BYTES,
+      otherSystemPartitions: others.map(({ number }) => number),
       ...(findings?.name ? { os: findings.name } : {}),
     };
   } catch (error) {

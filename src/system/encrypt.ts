@@ -19,6 +19,8 @@ import type { LinuxFindings } from "./linux/findings.js";
 import { passwordText } from "./password-rules.js";
 import {
   approveOs,
+  approvePlan,
+  approveUnusedPartitions,
   checkRequest,
   checkRescuePath,
   draftSetup,
@@ -81,6 +83,7 @@ async function setUp(disk: ClaimedDisk, setup: Setup, password: string, options:
   const save = (): Promise<void> => saveRecovery(disk.path, setup, image, options);
   async function approve(findings: LinuxFindings): Promise<void> {
     approveOs(findings, setup.descriptor.cipher, options);
+    await approveUnusedPartitions(setup.plan, findings, options);
     await save();
   }
   options.signal?.throwIfAborted();
@@ -101,7 +104,7 @@ export async function encryptOffline(
     throwFirst(plan.findings?.obstacles ?? []);
     await checkRescuePath(path, options.rescueIso, options);
     if (options.pretest !== false) requireTool("qemu-system-x86_64");
-    for (const warning of plan.warnings) options.onWarning?.(warning);
+    await approvePlan(plan, options);
 
     const setup = await disk.read((device) => draftSetup(device, plan, credentials, options));
     try {

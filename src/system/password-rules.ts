@@ -3,10 +3,8 @@ import type { Observer } from "../progress.js";
 import { type Credentials, checkNewCredentials, passwordBytes } from "../volume/credentials.js";
 import type { SystemFormat } from "./descriptor.js";
 import { SYSTEM_FORMATS } from "./formats.js";
+import { layoutWarning, machineLayout } from "./keyboard.js";
 import { MAX_PASSWORD_BYTES } from "./layout.js";
-
-/** The keys that US, UK, German and French keyboards have in the same place. */
-const STEADY_CHARACTERS = /^[b-lnopr-vx ]*$/i;
 
 export function rejectKeyfiles({ keyfiles = [] }: Credentials): void {
   if (keyfiles.length === 0) return;
@@ -25,7 +23,7 @@ export function checkBootPassword(credentials: Credentials, format: SystemFormat
   const password = passwordBytes(credentials);
   const { length } = password;
   const typable = password.every((byte) => byte >= 0x20 && byte <= 0x7e);
-  const steady = password.every((byte) => STEADY_CHARACTERS.test(String.fromCharCode(byte)));
+  const hardToType = layoutWarning(password, machineLayout());
   password.fill(0);
   const problem =
     (length === 0 && "it is empty") ||
@@ -39,13 +37,7 @@ export function checkBootPassword(credentials: Credentials, format: SystemFormat
   }
   const { prf, header } = SYSTEM_FORMATS[format];
   checkNewCredentials(credentials, { magic: header.magic, prf, system: true }, observer);
-  // Which characters they are would say something about the password, so the warning names none.
-  if (!steady) {
-    observer.onWarning?.(
-      "The password has characters that move between keyboard layouts, and the pre-boot prompt always uses the US " +
-        "layout. On another keyboard, press F5 at the prompt to see what you type.",
-    );
-  }
+  if (hardToType) observer.onWarning?.(hardToType);
 }
 
 /** The password as it is typed at the prompt. */

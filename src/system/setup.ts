@@ -21,6 +21,7 @@ import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES, SYSTEM_FORMATS } from "./form
 import { type DriveKey, newDriveKey, sealKeyData } from "./key-data.js";
 import { TRACK_SECTORS } from "./layout.js";
 import type { LinuxFindings } from "./linux/findings.js";
+import { type OtherSystemPartition, otherSystemsIn } from "./other-systems.js";
 import { checkBootPassword } from "./password-rules.js";
 
 export interface EncryptOptions extends CheckOptions, RunOptions {
@@ -39,9 +40,15 @@ export interface EncryptOptions extends CheckOptions, RunOptions {
   /** An escrow folder to enrol the drive in, and its name there. */
   readonly escrow?: string | undefined;
   readonly machine?: string | undefined;
+  /**
+   * Called before the first write with the numbers of partitions in the key scope that seem to be another system's, and
+   * again if the look at the OS finds more. Whatever it throws stops the encryption. Without it they are only warned of.
+   */
+  readonly approveOtherSystems?: ((partitions: readonly number[]) => Promise<void> | void) | undefined;
 }
 
 export interface Setup {
+  readonly plan: Plan;
   readonly descriptor: Descriptor;
   readonly key: DriveKey;
   /** The journal's first record. */
@@ -109,6 +116,27 @@ export function approveOs(findings: LinuxFindings, cipher: SystemCipher, { onWar
   for (const warning of findings.warnings) onWarning?.(warning);
 }
 
+async function askAbout(others: readonly OtherSystemPartition[], options: EncryptOptions): Promise<void> {
+  for (const { warning } of others) options.onWarning?.(warning);
+  if (others.length > 0) await options.approveOtherSystems?.(others.map(({ number }) => number));
+}
+
+/** Passes on a plan's warnings, and asks about other systems' partitions. */
+export async function approvePlan(plan: Plan, options: EncryptOptions): Promise<void> {
+  for (const warning of plan.warnings) options.onWarning?.(warning);
+  await askAbout(otherSystemsIn(plan.scope, plan.owners, plan.findings), options);
+}
+
+/** Asks about the partitions that only a look at the OS, made after the plan, shows to be another system's. */
+export function approveUnusedPartitions(plan: Plan, findings: LinuxFindings, options: EncryptOptions): Promise<void> {
+  const asked = otherSystemsIn(plan.scope, plan.owners, plan.findings).map(({ number }) => number);
+  const others = otherSystemsIn(plan.scope, plan.owners, findings);
+  return askAbout(
+    others.filter(({ number }) => !asked.includes(number)),
+    options,
+  );
+}
+
 /** What a rescue disk holds. As in the original format, its header claims the whole scope, whatever the boundary. */
 export function rescueContents(
   descriptor: Descriptor,
@@ -127,10 +155,11 @@ export function rescueContents(
 /** Draws the drive's id and keys. Writes nothing. The caller wipes the key. */
 export async function draftSetup(
   device: BlockDevice,
-  { survey, scope }: Plan,
+  plan: Plan,
   credentials: Credentials,
   options: EncryptOptions,
 ): Promise<Setup> {
+  const { survey, scope } = plan;
   const format = options.format ?? "veracrypt";
   const { prf, header } = SYSTEM_FORMATS[format];
   const draft: Descriptor = {
@@ -150,7 +179,7 @@ export async function draftSetup(
   const originalTrack = await readSectors(device, 0, TRACK_SECTORS);
   const key = await newDriveKey(draft, credentials);
   const descriptor = { ...draft, witnesses: await takeWitnesses(device, key.keyMaterial, record) };
-  return { descriptor, key, record, rescue: rescueContents(descriptor, key, record, originalTrack) };
+  return { plan, descriptor, key, record, rescue: rescueContents(descriptor, key, record, originalTrack) };
 }
 
 /** A rescue disk's bytes, after `tryOut` has passed them. Nothing is left on disk. */

@@ -15,6 +15,7 @@ import { integrateRunningSystem } from "../linux/running.js";
 import { passwordText } from "../password-rules.js";
 import {
   approveOs,
+  approvePlan,
   checkRequest,
   checkRescuePath,
   draftSetup,
@@ -110,7 +111,7 @@ export async function encryptLive(
     throwFirst(plan.findings?.obstacles ?? []);
     if (plan.findings) approveOs(plan.findings, options.cipher ?? "aes", options);
     await checkRescuePath(path, options.rescueIso, options);
-    for (const warning of plan.warnings) options.onWarning?.(warning);
+    await approvePlan(plan, options);
     const reading = (): Promise<FileDevice> => openFileDevice(path, { direct: true });
     const setup = await using(reading(), (device) => draftSetup(device, plan, credentials, options));
     await install(setup).finally(() => wipeKey(setup.key));

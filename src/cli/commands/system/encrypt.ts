@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/formats.js";
 import { encryptSystem } from "../../../system/operations.js";
+import { withoutRepeats } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { oneOf } from "../../parsers.js";
 import { hasTerminal } from "../../prompts.js";
@@ -9,6 +10,7 @@ import { readCredentials } from "../../secrets.js";
 import {
   addRunOptions,
   addScopeOptions,
+  agreeToOtherSystems,
   mayOverwrite,
   type RunFlags,
   runOptions,
@@ -31,7 +33,8 @@ async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
   if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
   const overwrite = await mayOverwrite(flags, rescueIso, disk);
   const credentials = await readCredentials(flags, { confirm: true, label: "Pre-boot password" });
-  return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
+  const approveOtherSystems = (partitions: readonly number[]): Promise<void> => agreeToOtherSystems(flags, partitions);
+  return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher, approveOtherSystems };
 }
 
 export function define(command: Command): void {
@@ -45,13 +48,15 @@ export function define(command: Command): void {
     .option("--escrow <folder>", "enrol the drive in this escrow folder")
     .option("--machine <name>", "its name there")
     .action(async (disk: string, flags: Flags) => {
-      const { credentials, ...answers } = await gatherAnswers(disk, flags);
+      const { credentials, shownWarnings, ...answers } = await gatherAnswers(disk, flags);
       const { pretest, isoCheck, serial, escrow, machine } = flags;
       const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, escrow, machine };
       printConversion(
         flags,
         disk,
-        await observed((observer) => encryptSystem(disk, credentials, { ...options, ...observer })),
+        await observed((observer) =>
+          encryptSystem(disk, credentials, { ...options, ...withoutRepeats(observer, shownWarnings) }),
+        ),
       );
     });
 }

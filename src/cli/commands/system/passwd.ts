@@ -1,10 +1,14 @@
 import type { Command } from "commander";
 import { changeSystemPassword } from "../../../system/operations.js";
+import { systemStatus } from "../../../system/status.js";
+import type { Credentials } from "../../../volume/credentials.js";
+import { type ChosenPassword, chooseBootPassword, withoutRepeats } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult, say } from "../../output.js";
 import {
   addNewPasswordOptions,
   addPasswordOptions,
+  isTyped,
   type NewPasswordFlags,
   type PasswordFlags,
   readCredentials,
@@ -12,12 +16,22 @@ import {
 } from "../../secrets.js";
 import { DISK_ARGUMENT } from "../../system-options.js";
 
+async function readNextPassword(disk: string, flags: CommonFlags & NewPasswordFlags): Promise<ChosenPassword> {
+  const read = (): Promise<Credentials> => readNewCredentials(flags);
+  if (flags.yes || !isTyped(flags.newPasswordFile)) return { credentials: await read(), shownWarnings: [] };
+  // Another program's drive shows its format only once it is unlocked.
+  const { format = "veracrypt" } = await systemStatus(disk);
+  return chooseBootPassword(read, format, true);
+}
+
 export function define(command: Command): void {
   addNewPasswordOptions(addPasswordOptions(command.argument(...DISK_ARGUMENT))).action(
     async (disk: string, flags: CommonFlags & PasswordFlags & NewPasswordFlags) => {
       const credentials = await readCredentials(flags, { label: "Present password" });
-      const next = await readNewCredentials(flags);
-      await observed((observer) => changeSystemPassword(disk, credentials, next, observer));
+      const { credentials: next, shownWarnings } = await readNextPassword(disk, flags);
+      await observed((observer) =>
+        changeSystemPassword(disk, credentials, next, withoutRepeats(observer, shownWarnings)),
+      );
       printResult(flags, { changed: true }, "The password is changed, in every copy of the key data on the drive.");
       say("Older rescue disks and backups of the drive still open it, with the passwords that they were made with.");
     },
