@@ -2,6 +2,7 @@ import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { claimDisk } from "../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/image.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
+import { writeProtectionOf } from "../disk/writable.js";
 import { RefusedError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { LayoutName } from "./descriptor.js";
@@ -152,8 +153,11 @@ export async function describePlan(imageFormat: ImageFormat, planning: Promise<P
 
 export async function checkOffline(path: string, options: CheckOptions = {}): Promise<SystemCheck> {
   const format = await probeFormat(path);
-  return describePlan(
+  const check = await describePlan(
     format,
     using(claimDisk(path), () => planOffline({ path, format }, options, true)),
   );
+  // Whoever encrypts it later may have rights that this user lacks, so this is no obstacle.
+  const cause = await writeProtectionOf(path);
+  return cause ? { ...check, warnings: [...check.warnings, `${path} cannot be written now: ${cause}.`] } : check;
 }

@@ -16,6 +16,8 @@ export interface ClaimedDisk {
   read<T>(work: (disk: Disk) => Promise<T>): Promise<T>;
   /** No byte of the disk's files changes before `work` first writes, so checks can run inside. */
   write<T>(work: (disk: Disk) => Promise<T>): Promise<T>;
+  /** Mends what a power cut has left in an image now, and not at the first write. QEMU opens no VHDX with a log. */
+  mend(): Promise<void>;
 }
 
 export interface RunOptions extends ConversionLimits, Observer {}
@@ -48,6 +50,10 @@ export function withClaimedDisk<T>(
         format,
         read: (use) => using(open(false), use),
         write: (use) => using(open(true), (device) => use(watch.device(path, device))),
+        async mend() {
+          if (format === "raw") return;
+          await watch.writing(path, async () => (await openDisk(path, { format, writable: true })).close());
+        },
       };
       return work(disk, watch);
     });

@@ -44,6 +44,7 @@ async function runPretest(
   observer: Observer,
 ): Promise<void> {
   const { pretest } = await import("../../harness/pretest.js");
+  await disk.mend();
   try {
     await pretest(disk, { ...observer, password, proof: descriptor.linuxIntegration ? "system" : "loader" });
   } catch (cause) {

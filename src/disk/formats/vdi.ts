@@ -7,6 +7,7 @@ const FIELD = {
   mapOffset: 340,
   dataOffset: 344,
   blockBytes: 376,
+  blockExtraBytes: 380,
   blocks: 384,
   allocatedBlocks: 388,
   parentUuids: 424,
@@ -21,7 +22,9 @@ async function facts(file: BlockDevice): Promise<ImageFacts> {
   const hasParent =
     Object.values<number>(TYPES_WITH_PARENT).includes(header.readUInt32LE(FIELD.type)) ||
     hasBitSet(header.subarray(FIELD.parentUuids, FIELD.parentUuidsEnd));
-  return hasParent ? { parent: { followedByQemu: false } } : {};
+  if (hasParent) return { parent: { followedByQemu: false } };
+  const hasExtra = header.readUInt32LE(FIELD.blockExtraBytes) > 0;
+  return hasExtra ? { misread: "has extra data before each block, which QEMU would take for the disk's" } : {};
 }
 
 /** For each block of the disk, the map has the slot in the file that holds it. */

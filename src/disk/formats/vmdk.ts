@@ -84,7 +84,9 @@ async function markUsed(file: BlockDevice, mark: MarkUsed): Promise<void> {
   const header = await bytesAt(file, 0, SECTOR_BYTES);
   const flags = header.readUInt32LE(FIELD.flags);
   const capacityBytes = bytesOfSectors(header, FIELD.capacitySectors);
-  if (signatureOf(header) !== SPARSE_SIGNATURE || flags & FLAG.compressed || capacityBytes === 0) {
+  // A header with no place for the directory leaves that to a footer.
+  const hasFooter = bytesOfSectors(header, FIELD.directorySector) >= file.sizeBytes;
+  if (signatureOf(header) !== SPARSE_SIGNATURE || flags & FLAG.compressed || hasFooter || capacityBytes === 0) {
     return mark(0, file.sizeBytes);
   }
   const grainBytes = bytesOfSectors(header, FIELD.grainSectors);

@@ -169,3 +169,13 @@ test.serial(
     t.true((await diskIn(path, "vmdk")).equals(contents));
   },
 );
+
+test.serial("wiping unused space spares a VMDK whose tables only its footer finds", async (t) => {
+  const { path, contents } = await makeImage(t, "vmdk");
+  const [marker, footer, end] = [Buffer.alloc(512), readFileSync(path).subarray(0, 512), Buffer.alloc(512)];
+  marker.writeUInt32LE(3, 12);
+  appendFileSync(path, Buffer.concat([marker, footer, end]));
+  editFile(path, (bytes) => bytes.fill(0xff, 56, 64).writeUInt32LE(bytes.readUInt32LE(8) & ~2, 8));
+  await (await openDisk(path, { writable: true })).close();
+  t.true((await diskIn(path, "vmdk")).equals(contents));
+});

@@ -47,6 +47,7 @@ const UNREADABLE = {
   "a differencing VHDX": [edited("vhdx block_size=1M", flagVhdxParent), /differencing/],
   "a differencing VDI": [edited("vdi", (bytes) => bytes.writeUInt32LE(4, 76)), /differencing/],
   "an undo VDI": [edited("vdi", (bytes) => bytes.writeUInt32LE(3, 76)), /differencing/],
+  "a VDI with extra data in its blocks": [edited("vdi", (bytes) => bytes.writeUInt32LE(512, 380)), /extra data/],
   "a VMDK with a parent's id alone": [edited("vmdk", replacing("parentCID=f", "parentCID=1")), /differencing/],
   "a VMDK descriptor with a hint that QEMU misses": [
     async (raw, path) => {

@@ -9,7 +9,7 @@ import * as library from "../../../dist/src/index.js";
 import { withClaimedDisk, withPausableDisk } from "../../../dist/src/system/claimed-disk.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { mbrDisk } from "../../support/disks.js";
-import { convertImage, editFile, filesIn } from "../../support/images.js";
+import { convertImage, editFile, filesIn, qemuImg } from "../../support/images.js";
 import { PASSWORD } from "../../support/system.js";
 
 const CREDENTIALS = { password: PASSWORD, pim: 1 };
@@ -108,6 +108,20 @@ for (const kind of ["raw", "parallels"]) {
     assertFailed(t, await refuseAfter((device) => device.write(Buffer.alloc(512), 0)), path);
   });
 }
+
+test.serial("check warns of a disk that cannot be written", async (t) => {
+  const { path } = await makeDisk(t);
+  await setAttribute(t, path, "i");
+  t.regex((await library.checkSystem(path, NO_VM)).warnings.join(), /cannot be written now: it is immutable/);
+});
+
+test.serial("an image can be mended for a virtual machine, which counts as a write", async (t) => {
+  const { path } = await makeDisk(t, "parallels");
+  editFile(path, (bytes) => bytes.write("Ynot", 44));
+  const attempt = withClaimedDisk(path, (disk) => disk.mend().then(() => Promise.reject(refusal())));
+  assertFailed(t, await t.throwsAsync(attempt), path);
+  await t.notThrowsAsync(qemuImg("check", path));
+});
 
 test.serial("a side journal counts as a write", async (t) => {
   const { folder, path } = await makeDisk(t);
