@@ -1,6 +1,6 @@
 import { access, constants, lstat, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { homedir, tmpdir } from "node:os";
-import { join } from "node:path";
+import { isAbsolute, join, resolve } from "node:path";
 import { TrackzeroError } from "../errors.js";
 
 /** Runs `work` with a fresh folder that only this user can enter, and removes the folder afterwards. */
@@ -44,4 +44,18 @@ export function escrowKeyFolder(): string {
 /** Where guests and other things that can be built again are kept. */
 export function cacheFolder(): string {
   return process.env.TRACKZERO_CACHE || join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "trackzero");
+}
+
+function xdgFolder(variable: string, fallback: string): string {
+  const own = process.env.TRACKZERO_SETTINGS;
+  const base = process.env[variable];
+  return own ? resolve(own) : join(base && isAbsolute(base) ? base : join(homedir(), fallback), "trackzero");
+}
+
+export function configFolder(): string {
+  return xdgFolder("XDG_CONFIG_HOME", ".config");
+}
+
+export function stateFolder(): string {
+  return xdgFolder("XDG_STATE_HOME", ".local/state");
 }

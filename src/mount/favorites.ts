@@ -1,6 +1,7 @@
 import { join, resolve } from "node:path";
 import type { PrfName } from "../crypto/kdf.js";
 import { errorMessage, TrackzeroError, UsageError } from "../errors.js";
+import { configFolder } from "../host/folders.js";
 import { KDF_NAMES } from "../volume/kdf-table.js";
 import * as files from "./user-files.js";
 
@@ -30,7 +31,7 @@ const READERS: files.Readers<Favorite> = {
 };
 
 function favoritesPath(): string {
-  return join(files.configFolder(), "favorites.json");
+  return join(configFolder(), "favorites.json");
 }
 
 /** In the order in which they were added, which is the order in which they mount. */

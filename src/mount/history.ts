@@ -1,7 +1,8 @@
 // The paths of the volumes mounted last. It has no dates, and is kept only when the user asks for it.
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import { listOf, pathToStore, readUserFile, stateFolder, storedPath, writeUserFile } from "./user-files.js";
+import { stateFolder } from "../host/folders.js";
+import { listOf, pathToStore, readUserFile, storedPath, writeUserFile } from "./user-files.js";
 
 const MAX_ENTRIES = 20;
 

@@ -1,6 +1,7 @@
 import { rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { UsageError } from "../errors.js";
+import { configFolder } from "../host/folders.js";
 import { DRIVERS, type DriverChoice } from "./attachment.js";
 import { clearHistory } from "./history.js";
 import type { MountOptions } from "./mount.js";
@@ -56,7 +57,7 @@ const READERS: files.Readers<Settings> = {
 };
 
 export function settingsPath(): string {
-  return join(files.configFolder(), "settings.json");
+  return join(configFolder(), "settings.json");
 }
 
 export async function readSettings(): Promise<Settings> {

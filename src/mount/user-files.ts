@@ -1,8 +1,9 @@
 // The JSON files in which settings, favourites and history are kept. People edit them, in any editor.
 import { mkdir, readFile } from "node:fs/promises";
 import { homedir } from "node:os";
-import { dirname, isAbsolute, join, relative, resolve } from "node:path";
+import { dirname, relative, resolve } from "node:path";
 import { errorCode, errorMessage, TrackzeroError, UsageError } from "../errors.js";
+import { configFolder } from "../host/folders.js";
 import { writeNewFile } from "../volume/new-file.js";
 import { isWithin } from "./mount-table.js";
 
@@ -11,20 +12,6 @@ const FILE_VERSION = 1;
 /** Reads a field's value, from a file or the command line. What it throws completes "NAME takes ...". */
 export type Reader<T> = (value: unknown) => T;
 export type Readers<T> = { readonly [K in keyof T]-?: Reader<T[K]> };
-
-function xdgFolder(variable: string, fallback: string): string {
-  const own = process.env.TRACKZERO_SETTINGS;
-  const base = process.env[variable];
-  return own ? resolve(own) : join(base && isAbsolute(base) ? base : join(homedir(), fallback), "trackzero");
-}
-
-export function configFolder(): string {
-  return xdgFolder("XDG_CONFIG_HOME", ".config");
-}
-
-export function stateFolder(): string {
-  return xdgFolder("XDG_STATE_HOME", ".local/state");
-}
 
 /** A traveler folder turns up at another place on each machine, so paths inside it are kept relative. */
 export function pathToStore(path: string): string {
