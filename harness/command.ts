@@ -22,7 +22,7 @@ export interface CommandResult {
 export const EXIT_PAUSED: number = 5;
 const EXIT_REFUSED = 4;
 
-const TAKES_NO_PASSWORD = /^(system (check|status|pause)|escrow (init|list|reset)|doctor)\b/;
+const TAKES_NO_PASSWORD = /^(system (check|status|pause)|escrow (init|list|check|retire|reset)|doctor)\b/;
 
 async function run(args: readonly string[], options: CommandOptions): Promise<CommandResult> {
   const { exitCode: expected = 0, signal } = options;

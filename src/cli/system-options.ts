@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { UsageError } from "../errors.js";
 import { parseSize } from "../sizes.js";
 import type { CheckOptions } from "../system/check.js";
+import type { EscrowOptions } from "../system/escrow/follow.js";
 import type { LiveOptions } from "../system/live/operations.js";
 import { checkOutput } from "../volume/needed-files.js";
 import { alreadyExists, pathExists } from "../volume/new-file.js";
@@ -19,6 +20,7 @@ export interface RunFlags extends CommonFlags, PasswordFlags {
   readonly stopAt?: number;
   readonly skipBadSectors?: boolean;
   readonly background?: boolean;
+  readonly escrow?: string;
 }
 
 export type ScopeFlags = Pick<CheckOptions, "scope" | "partition" | "os">;
@@ -43,8 +45,21 @@ export function addBackgroundOption(command: Command): Command {
   return command.option("--background", "on the running system's disk: return once its service has started");
 }
 
-export function runOptions({ rate, stopAt, skipBadSectors, background }: RunFlags): LiveOptions {
-  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors, background };
+export function addEscrowOption(command: Command): Command {
+  return command.option(
+    "--escrow <folder>",
+    "update the drive's record in this escrow folder; not needed on the account that enrolled it",
+  );
+}
+
+export function runOptions({
+  rate,
+  stopAt,
+  skipBadSectors,
+  background,
+  escrow,
+}: RunFlags): LiveOptions & EscrowOptions {
+  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors, background, escrow };
 }
 
 export function addScopeOptions(command: Command): Command {

@@ -5,10 +5,13 @@ export type { ConversionResult, RunOptions } from "./claimed-disk.js";
 export type { DecryptOptions } from "./decrypt.js";
 export type { SystemCipher, SystemFormat } from "./descriptor.js";
 export type { ResumeOptions } from "./encrypt.js";
+export { type CheckEscrowOptions, checkEscrow, type EscrowCheck, type EscrowProblem } from "./escrow/check.js";
 export { type Enrolment, type EnrolOptions, enrolInEscrow } from "./escrow/enrol.js";
+export type { EscrowOptions } from "./escrow/follow.js";
 export { type EscrowFolder, type InitEscrowOptions, initEscrow } from "./escrow/init.js";
 export { type EnrolledMachine, type Fleet, listEscrow } from "./escrow/list.js";
 export { type Reset, type ResetOptions, resetFromEscrow } from "./escrow/reset.js";
+export { type Retirement, retireInEscrow } from "./escrow/retire.js";
 export type { LiveOptions, LiveResult } from "./live/operations.js";
 export { type OpenScope, openScope } from "./open-scope.js";
 export {

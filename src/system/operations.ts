@@ -9,6 +9,7 @@ import { type ConversionResult, withClaimedDisk } from "./claimed-disk.js";
 import { askToPause } from "./control.js";
 import { type DecryptOptions, decryptOffline } from "./decrypt.js";
 import { encryptOffline, type ResumeOptions, resumeOffline } from "./encrypt.js";
+import { type EscrowOptions, withEscrowKeptCurrent, withFailedSetupRetired } from "./escrow/follow.js";
 import type { LiveOptions, LiveResult } from "./live/operations.js";
 import { isRunningSystemDisk } from "./live/route.js";
 import { changePassword, extendOffline, refreshLoader } from "./maintenance.js";
@@ -38,42 +39,48 @@ export async function encryptSystem(
   credentials: Credentials,
   options: EncryptOptions,
 ): Promise<LiveResult> {
-  if (await isRunningSystemDisk(path)) return (await liveInstall()).encryptLive(path, credentials, options);
-  return encryptOffline(path, credentials, options);
+  const encrypt = (await isRunningSystemDisk(path)) ? (await liveInstall()).encryptLive : encryptOffline;
+  return withFailedSetupRetired(path, options, (watched) => encrypt(path, credentials, watched));
 }
 
 /** Goes on with a conversion, in the direction that it had. A running system seldom needs the credentials. */
 export async function resumeSystem(
   path: string,
   credentials: Credentials | (() => Promise<Credentials>),
-  options: ResumeOptions & LiveOptions = {},
+  options: ResumeOptions & LiveOptions & EscrowOptions = {},
 ): Promise<ConversionResult> {
   const ask = typeof credentials === "function" ? credentials : async (): Promise<Credentials> => credentials;
-  if (await isRunningSystemDisk(path)) return (await live()).resumeLive(path, ask, options);
-  refuseBackground(options);
-  return resumeOffline(path, await ask(), options);
+  return withEscrowKeptCurrent(path, options, async () => {
+    if (await isRunningSystemDisk(path)) return (await live()).resumeLive(path, ask, options);
+    refuseBackground(options);
+    return resumeOffline(path, await ask(), options);
+  });
 }
 
 /** From any state, back to the original disk. */
 export async function decryptSystem(
   path: string,
   credentials: Credentials,
-  options: DecryptOptions & LiveOptions = {},
+  options: DecryptOptions & LiveOptions & EscrowOptions = {},
 ): Promise<ConversionResult> {
-  if (await isRunningSystemDisk(path)) return (await live()).decryptLive(path, credentials, options);
-  refuseBackground(options);
-  return decryptOffline(path, credentials, options);
+  return withEscrowKeptCurrent(path, options, async () => {
+    if (await isRunningSystemDisk(path)) return (await live()).decryptLive(path, credentials, options);
+    refuseBackground(options);
+    return decryptOffline(path, credentials, options);
+  });
 }
 
 /** Widens the key scope of a disk or system partition that has grown, and encrypts the new part. */
 export async function extendSystem(
   path: string,
   credentials: Credentials,
-  options: LiveOptions = {},
+  options: LiveOptions & EscrowOptions = {},
 ): Promise<ConversionResult> {
-  if (await isRunningSystemDisk(path)) return (await live()).extendLive(path, credentials, options);
-  refuseBackground(options);
-  return extendOffline(path, credentials, options);
+  return withEscrowKeptCurrent(path, { ...options, credentials }, async () => {
+    if (await isRunningSystemDisk(path)) return (await live()).extendLive(path, credentials, options);
+    refuseBackground(options);
+    return extendOffline(path, credentials, options);
+  });
 }
 
 /** Pauses this user's conversion of the disk, if there is one, and waits until it has stopped. */
@@ -143,6 +150,11 @@ async function repairFromForeignDisk(
 
 /** Runs one of the rescue disk's repairs from a host. */
 export function repairSystem(path: string, repair: Repair, options: RepairOptions): Promise<void> {
+  const run = (): Promise<void> => runRepair(path, repair, options);
+  return repair === "original-loader" ? withEscrowKeptCurrent(path, options, run) : run();
+}
+
+function runRepair(path: string, repair: Repair, options: RepairOptions): Promise<void> {
   return changing(path, async (device) => {
     const repairs = await import("./repair.js");
     const credentials = (): Credentials => needed(options.credentials, repair, "a password");

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
@@ -24,8 +25,13 @@ export interface EscrowFolder {
   readonly identity?: string;
 }
 
-export function defaultIdentityPath(recipient: string): string {
+function defaultIdentityPath(recipient: string): string {
   return join(escrowKeyFolder(), `${recipient.replace(/\W/g, "").slice(0, 64)}.key`);
+}
+
+/** The file of a private key that `initEscrow` made on this account for one of these recipients. */
+export function ownIdentityFile(recipients: readonly string[]): string | undefined {
+  return recipients.map(defaultIdentityPath).find((path) => existsSync(path));
 }
 
 /** The private keys in a file as age-keygen writes it. */

@@ -9,6 +9,10 @@ export interface EnrolledMachine {
   readonly cipher: string;
   /** False if the folder's recipients have changed since: enrol it again. */
   readonly current: boolean;
+  /** When the drive stopped using this key; null while it uses it, as far as the folder knows. */
+  readonly retiredAt: string | null;
+  /** When a decryption began whose end has not been noted. */
+  readonly decryptingSince: string | null;
   readonly resets: number;
   readonly lastResetAt: string | null;
 }
@@ -28,10 +32,11 @@ export async function listEscrow(folder: string, { onWarning }: Observer = {}): 
     onWarning?.(message);
   }
   const resetTimes = new Map<string, string[]>();
-  for (const { driveId, resetAt } of readRecords("reset", folder, onDamaged)) {
+  for (const { record } of readRecords("reset", folder, onDamaged)) {
+    const { driveId, resetAt } = record;
     resetTimes.set(driveId, [...(resetTimes.get(driveId) ?? []), resetAt]);
   }
-  const machines = Array.from(readRecords("machine", folder, onDamaged), (record): EnrolledMachine => {
+  const machines = Array.from(readRecords("machine", folder, onDamaged), ({ record }): EnrolledMachine => {
     const { machine, driveId, enrolledAt, format, cipher } = record;
     const times = resetTimes.get(driveId)?.sort() ?? [];
     const current = sameRecipients(record, settings);
@@ -42,6 +47,8 @@ export async function listEscrow(folder: string, { onWarning }: Observer = {}): 
       format,
       cipher,
       current,
+      retiredAt: record.retiredAt ?? null,
+      decryptingSince: record.decryptingSince ?? null,
       resets: times.length,
       lastResetAt: times.at(-1) ?? null,
     };

@@ -1,5 +1,4 @@
 import { randomBytes, randomInt } from "node:crypto";
-import { existsSync } from "node:fs";
 import { hostname, userInfo } from "node:os";
 import { join } from "node:path";
 import { watchingWrites } from "../../disk/write-watch.js";
@@ -9,9 +8,10 @@ import type { Credentials } from "../../volume/credentials.js";
 import { newDriveKey } from "../key-data.js";
 import { checkBootPassword } from "../password-rules.js";
 import { checkRescuePath, rescueContents, saveRescueImage, triedRescueImage } from "../setup.js";
-import { defaultIdentityPath, readIdentities } from "./init.js";
+import { ownIdentityFile, readIdentities } from "./init.js";
+import { findMachine, namesakesOf } from "./names.js";
 import { openSecret } from "./secret.js";
-import { type MachineRecord, machinePath, readRecord, readRecords, requireSettings, writeRecord } from "./store.js";
+import { type MachineRecord, requireSettings, writeRecord } from "./store.js";
 
 export interface ResetOptions extends Observer {
   /** The private key's file. By default, the one that `initEscrow` made for this user. */
@@ -26,6 +26,8 @@ export interface Reset {
   readonly driveId: string;
   /** The temporary password, if it was made here. */
   readonly password?: string;
+  /** Why the disk may not open the machine that was meant. Each is also given to `onWarning`. */
+  readonly warnings: readonly string[];
 }
 
 /** Letters that US, UK, German and French keyboards have in the same place, less "l", which looks like "1". */
@@ -33,19 +35,33 @@ const LETTERS = "bcdefghijknoprstuvx";
 /** 102 bits, since the TrueCrypt format does little to slow guessing. */
 const PASSWORD_LETTERS = 24;
 
-function findMachine(folder: string, nameOrId: string): MachineRecord {
-  const named = readRecord("machine", machinePath(folder, nameOrId));
-  if (named) return named;
-  for (const record of readRecords("machine", folder, () => {}))
-    if (record.driveId === nameOrId.toLowerCase()) return record;
-  throw new RefusedError(
-    `No machine ${nameOrId} is enrolled in ${folder}.`,
-    "See the names with `trackzero escrow list`.",
-  );
+const described = ({ machine, driveId, enrolledAt }: MachineRecord): string =>
+  `${machine} (drive ${driveId}, enrolled on ${enrolledAt.slice(0, 10)})`;
+
+/** A name means the machine as it is today, so a retired key is refused. A drive id means that very key. */
+function doubtsAbout(folder: string, record: MachineRecord, isAskedByName: boolean): string[] {
+  const { machine, driveId, enrolledAt, retiredAt, decryptingSince } = record;
+  const inUse = namesakesOf(folder, record).filter((other) => other.retiredAt === undefined);
+  if (retiredAt !== undefined) {
+    const retired = `The key of ${machine} was retired on ${retiredAt.slice(0, 10)}: its drive no longer uses it.`;
+    const successors = inUse.map((other) => `The machine may now be ${described(other)}. `).join("");
+    if (!isAskedByName) return [`${retired} ${successors}This disk opens only backups from before then.`];
+    throw new RefusedError(retired, `${successors}For a backup from before then, give the drive id: ${driveId}`);
+  }
+  const doubts = inUse
+    .filter((other) => isAskedByName && other.enrolledAt > enrolledAt)
+    .map(
+      (other) =>
+        `There is a newer record, ${described(other)}. If ${machine} was encrypted again, this disk does not open it: ` +
+        `reset ${other.machine} instead.`,
+    );
+  if (decryptingSince === undefined) return doubts;
+  const began = `A decryption of ${machine} began on ${decryptingSince.slice(0, 10)}.`;
+  return [...doubts, `${began} If it has ended, the drive no longer uses this key.`];
 }
 
 function identitiesFor({ recipients }: MachineRecord, named: string | undefined): string[] {
-  const path = named ?? recipients.map(defaultIdentityPath).find((candidate) => existsSync(candidate));
+  const path = named ?? ownIdentityFile(recipients);
   if (path === undefined)
     throw new UsageError("The escrow's private key is not on this account. Name its file with --identity.");
   return readIdentities(path);
@@ -69,6 +85,8 @@ export async function resetFromEscrow(
   requireSettings(folder);
   const enrolled = findMachine(folder, nameOrId);
   const { machine, driveId } = enrolled;
+  const warnings = doubtsAbout(folder, enrolled, nameOrId.toLowerCase() !== driveId);
+  for (const warning of warnings) options.onWarning?.(warning);
   await checkRescuePath(undefined, isoPath, { ...options, escrow: folder });
   const { descriptor, key, record, originalTrack } = await openSecret(
     enrolled,
@@ -93,7 +111,7 @@ export async function resetFromEscrow(
       await watch.writing(logPath, () => writeRecord(logPath, { machine, driveId, resetAt, by }, false));
       await saveRescueImage(image, isoPath, options.overwrite);
     });
-    return { machine, driveId, ...(options.credentials ? {} : { password }) };
+    return { machine, driveId, ...(options.credentials ? {} : { password }), warnings };
   } finally {
     key.keyMaterial.fill(0);
   }

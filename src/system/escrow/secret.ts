@@ -1,4 +1,5 @@
 // What a machine's record holds under age: enough to build its rescue disk under any password.
+import { createHash } from "node:crypto";
 import { Decrypter, Encrypter } from "age-encryption";
 import type { JournalRecord } from "../../convert/journal.js";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
@@ -33,7 +34,17 @@ export function encrypterFor(recipients: readonly string[]): Encrypter {
   return encrypter;
 }
 
-export async function sealSecret(secret: DriveSecret, recipients: readonly string[]): Promise<string> {
+/** The fields of a record that sealing makes. */
+type Sealed = Pick<MachineRecord, "recipients" | "scopeOffset" | "scopeSize" | "checksum" | "sealed">;
+
+const checksumOf = (ageFile: Uint8Array): string => createHash("sha256").update(ageFile).digest("hex");
+
+export function scopeOf({ record }: Pick<DriveSecret, "record">): { scopeOffset: number; scopeSize: number } {
+  const { scopeStart, scopeEnd } = record;
+  return { scopeOffset: scopeStart * SECTOR_BYTES, scopeSize: (scopeEnd - scopeStart) * SECTOR_BYTES };
+}
+
+export async function sealSecret(secret: DriveSecret, recipients: readonly string[]): Promise<Sealed> {
   const bytes = Buffer.alloc(SECRET_BYTES);
   bytes.write(MAGIC, "latin1");
   for (const name of ["scopeStart", "scopeEnd"] as const)
@@ -42,10 +53,26 @@ export async function sealSecret(secret: DriveSecret, recipients: readonly strin
   bytes.set(secret.key.keyMaterial, FIELD.keyMaterial);
   bytes.set(secret.originalTrack, FIELD.originalTrack);
   try {
-    return Buffer.from(await encrypterFor(recipients).encrypt(bytes)).toString("base64");
+    const ageFile = Buffer.from(await encrypterFor(recipients).encrypt(bytes));
+    return { recipients, ...scopeOf(secret), checksum: checksumOf(ageFile), sealed: ageFile.toString("base64") };
   } finally {
     bytes.fill(0);
   }
+}
+
+/** An age file's header: the version, a stanza for each recipient, and a MAC. */
+const AGE_HEADER = /^age-encryption\.org\/v1\n(?:-> [ -~]+\n(?:[A-Za-z0-9+/]*\n)+)+--- [A-Za-z0-9+/]{43}\n/;
+/** The payload's nonce, and the tag of its only chunk. */
+const AGE_PAYLOAD_OVERHEAD_BYTES = 32;
+
+/** What is wrong with a record's sealed part, as far as that shows without a private key. */
+export function flawInSealed({ sealed, checksum, recipients }: MachineRecord): string | undefined {
+  const ageFile = Buffer.from(sealed, "base64");
+  const header = AGE_HEADER.exec(ageFile.toString("latin1"))?.[0];
+  if (header === undefined) return "it is no age file";
+  if (ageFile.length !== header.length + AGE_PAYLOAD_OVERHEAD_BYTES + SECRET_BYTES) return "it has the wrong length";
+  if (header.split("\n-> ").length - 1 !== recipients.length) return "it is not sealed for the listed recipients";
+  return checksum === undefined || checksum === checksumOf(ageFile) ? undefined : "it fails its checksum";
 }
 
 /** The caller wipes the key material. */

@@ -1,6 +1,6 @@
 // An escrow folder: escrow.json, one file per machine in machines/, one file per reset in resets/.
 // No file is written by two machines, so the folder can be kept in git or synced.
-import { readdirSync, readFileSync } from "node:fs";
+import { accessSync, constants, existsSync, readdirSync, readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { errorCode, errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
@@ -21,6 +21,21 @@ export interface MachineRecord extends EscrowSettings {
   readonly cipher: string;
   /** An age file, in base64. */
   readonly sealed: string;
+  /** The SHA-256 of the age file. Records from release 0.1.0 lack this and all that follows. */
+  readonly checksum?: string | undefined;
+  /** The sealed key scope, in bytes, repeated so that it can be checked without a private key. */
+  readonly scopeOffset?: number | undefined;
+  readonly scopeSize?: number | undefined;
+  /** Set while the drive is being decrypted, since the end may come where no trackzero can note it. */
+  readonly decryptingSince?: string | undefined;
+  /** When the drive stopped using this key. Its backups may still need it. */
+  readonly retiredAt?: string | undefined;
+}
+
+/** A record is rewritten in the file that it came from, which someone may have renamed. */
+export interface Filed<T> {
+  readonly file: string;
+  readonly record: T;
 }
 
 export interface ResetRecord {
@@ -31,15 +46,37 @@ export interface ResetRecord {
   readonly by: string;
 }
 
-const SHAPES = {
-  settings: { texts: [], lists: ["recipients"] },
-  machine: { texts: ["machine", "driveId", "enrolledAt", "format", "cipher", "sealed"], lists: ["recipients"] },
-  reset: { texts: ["machine", "driveId", "resetAt", "by"], lists: [] },
-} as const;
+/** Kept by the account that enrolled a drive, outside the folder. The paths are absolute. */
+export interface EnrolmentNote {
+  readonly disk: string;
+  readonly folders: readonly string[];
+}
+
+type Fields = readonly (readonly [name: string, isValid: (value: unknown) => boolean])[];
+
+const isText = (value: unknown): boolean => typeof value === "string";
+const isTextList = (value: unknown): boolean => Array.isArray(value) && value.length > 0 && value.every(isText);
+const texts = (...names: string[]): Fields => names.map((name) => [name, isText]);
+const optional = (isValid: (value: unknown) => boolean, ...names: string[]): Fields =>
+  names.map((name) => [name, (value) => value === undefined || isValid(value)]);
+
+const FIELDS: Readonly<Record<keyof Records, Fields>> = {
+  settings: [["recipients", isTextList]],
+  machine: [
+    ...texts("machine", "driveId", "enrolledAt", "format", "cipher", "sealed"),
+    ["recipients", isTextList],
+    ...optional(isText, "checksum", "decryptingSince", "retiredAt"),
+    ...optional(Number.isSafeInteger, "scopeOffset", "scopeSize"),
+  ],
+  reset: texts("machine", "driveId", "resetAt", "by"),
+  note: [...texts("disk"), ["folders", isTextList]],
+};
+
 interface Records {
   readonly settings: EscrowSettings;
   readonly machine: MachineRecord;
   readonly reset: ResetRecord;
+  readonly note: EnrolmentNote;
 }
 
 const MACHINE_NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$/;
@@ -60,6 +97,17 @@ export function readText(path: string): string {
   return new TextDecoder(encoding).decode(bytes);
 }
 
+function checkVersion(path: string, version: unknown): void {
+  if (version === ESCROW_VERSION) return;
+  if (typeof version === "number" && version > ESCROW_VERSION) {
+    throw new TrackzeroError(`${path} has version ${version}, from a newer trackzero. Upgrade to read it.`);
+  }
+  throw new TrackzeroError(
+    `${path} is damaged: its "version" is ${JSON.stringify(version) ?? "missing"}. ` +
+      `It must be the number ${ESCROW_VERSION}, without quotes.`,
+  );
+}
+
 /** Undefined if the file does not exist. Reading in turn is several times faster than in parallel for small files. */
 export function readRecord<Kind extends keyof Records>(kind: Kind, path: string): Records[Kind] | undefined {
   let record: Record<string, unknown>;
@@ -69,16 +117,8 @@ export function readRecord<Kind extends keyof Records>(kind: Kind, path: string)
     if (errorCode(cause) === "ENOENT") return undefined;
     throw new TrackzeroError(`${path} cannot be read as an escrow record: ${errorMessage(cause)}`, { cause });
   }
-  if (record.version !== ESCROW_VERSION) {
-    throw new TrackzeroError(
-      `${path} has version ${record.version}, and this trackzero reads version ${ESCROW_VERSION}.`,
-    );
-  }
-  const isText = (value: unknown): boolean => typeof value === "string";
-  const { texts, lists } = SHAPES[kind];
-  const faulty =
-    texts.find((name) => !isText(record[name])) ??
-    lists.find((name) => !(Array.isArray(record[name]) && record[name].length > 0 && record[name].every(isText)));
+  checkVersion(path, record.version);
+  const faulty = FIELDS[kind].find(([name, isValid]) => !isValid(record[name]))?.[0];
   if (faulty) throw new TrackzeroError(`${path} is damaged: its "${faulty}" is missing or of the wrong type.`);
   return record as unknown as Records[Kind];
 }
@@ -88,7 +128,8 @@ export function* readRecords<Kind extends "machine" | "reset">(
   kind: Kind,
   folder: string,
   onDamaged: (message: string) => void,
-): Generator<Records[Kind], void> {
+  isWanted: (name: string) => boolean = () => true,
+): Generator<Filed<Records[Kind]>, void> {
   const subfolder = join(folder, `${kind}s`);
   let names: string[] = [];
   try {
@@ -97,14 +138,27 @@ export function* readRecords<Kind extends "machine" | "reset">(
     // git does not keep an empty folder.
     if (errorCode(error) !== "ENOENT") throw error;
   }
-  for (const name of names.sort()) {
+  for (const name of names.filter(isWanted).sort()) {
     try {
-      const record = readRecord(kind, join(subfolder, name));
-      if (record) yield record;
+      const file = join(subfolder, name);
+      const record = readRecord(kind, file);
+      if (record) yield { file, record };
     } catch (error) {
       onDamaged(errorMessage(error));
     }
   }
+}
+
+/** A drive has several records if it was enrolled under several names. */
+export function recordsOfDrive(
+  folder: string,
+  driveId: string,
+  onDamaged: (message: string) => void = () => {},
+): Filed<MachineRecord>[] {
+  const found: Filed<MachineRecord>[] = [];
+  for (const filed of readRecords("machine", folder, onDamaged))
+    if (filed.record.driveId === driveId) found.push(filed);
+  return found;
 }
 
 export async function writeRecord(path: string, record: Records[keyof Records], overwrite: boolean): Promise<void> {
@@ -123,6 +177,19 @@ export function requireSettings(folder: string): EscrowSettings {
     `${folder} is no escrow folder: it has no escrow.json.`,
     "Make it one: trackzero escrow init DIR",
   );
+}
+
+/** Refuses now what would otherwise fail after the disk has been changed. */
+export function requireWritable(folder: string): void {
+  const machines = join(folder, "machines");
+  try {
+    accessSync(existsSync(machines) ? machines : folder, constants.W_OK);
+  } catch {
+    throw new RefusedError(
+      `The escrow folder ${folder} cannot be written.`,
+      "Check its permissions, and whether its file system is read-only.",
+    );
+  }
 }
 
 export function sameRecipients(a: EscrowSettings, b: EscrowSettings): boolean {

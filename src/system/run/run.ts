@@ -10,6 +10,7 @@ import { listenForPause } from "../control.js";
 import { convertDrive } from "../conversion.js";
 import { decryptClaimed } from "../decrypt.js";
 import { findDescriptor, reopenDrive, type UnlockedDrive, unlockDrive } from "../drive.js";
+import { withEscrowKeptCurrent } from "../escrow/follow.js";
 import { refuseIfHibernated, refuseIfTableDisagrees } from "../guards.js";
 import { readNote } from "../notes.js";
 import { type SystemState, stateOf, statusOf } from "../status.js";
@@ -118,6 +119,14 @@ export async function runSystem(
 ): Promise<ConversionResult> {
   checkLimits(options);
   await checkMachine(options);
+  return withEscrowKeptCurrent(path, options, () => runChecked(path, credentials, options));
+}
+
+function runChecked(
+  path: string,
+  credentials: Credentials | (() => Promise<Credentials>),
+  options: RunSystemOptions,
+): Promise<ConversionResult> {
   return withClaimedDisk(path, async (disk) => {
     const descriptor = await disk.read(findDescriptor);
     const before = await disk.read(statusOf);

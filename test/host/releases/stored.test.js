@@ -155,6 +155,7 @@ for (const release of RELEASES) {
     t.like(await user.both(["escrow", "init", "fleet"]), { changed: false });
     const { machines } = await user.both(["escrow", "list", "fleet"]);
     t.like(machines, [{ machine: "web1", driveId, current: true, resets: 1 }]);
+    t.like(await user.today(["escrow", "check", "disk.img", "--escrow", "fleet"]), { fits: true, keyChecked: true });
     const second = await user.both(reset("second.iso"));
     t.like(await user.both(["escrow", "enrol", "disk.img", "--escrow", "fleet", ...WITH_PASSWORD]), { driveId });
     // A help desk that has not upgraded yet reads the record that today's code wrote.

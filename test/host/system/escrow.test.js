@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import test from "ava";
@@ -9,6 +10,10 @@ import { PASSWORD, systemFixture } from "../../support/system.js";
 const ADMIN = { password: PASSWORD, pim: 1 };
 const USER = { password: "the user soon forgets this one", pim: 1 };
 const NO_VM = { os: "none", pretest: false, isoCheck: false };
+
+// Enrolling leaves a note in the account's state folder.
+process.env.XDG_STATE_HOME = mkdtempSync(join(tmpdir(), "tz-state-"));
+test.after.always(() => rmSync(process.env.XDG_STATE_HOME, { recursive: true }));
 
 test("a forgotten password is reset from escrow, on a drive whose conversion has moved on", async (t) => {
   const { folder, disk, encrypt, passwordFile } = systemFixture(t, {}, "web 1.img");

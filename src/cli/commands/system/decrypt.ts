@@ -5,6 +5,7 @@ import { observed } from "../../observer.js";
 import { readCredentials } from "../../secrets.js";
 import {
   addBackgroundOption,
+  addEscrowOption,
   addForeignOptions,
   addRunOptions,
   checkJournalPath,
@@ -15,7 +16,7 @@ import {
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addForeignOptions(addBackgroundOption(addRunOptions(command))).action(
+  addForeignOptions(addEscrowOption(addBackgroundOption(addRunOptions(command)))).action(
     async (disk: string, flags: RunFlags & Pick<DecryptOptions, "journal" | "rescueIso">) => {
       await checkJournalPath(flags);
       const credentials = await readCredentials(flags);

@@ -23,7 +23,6 @@ interface Flags extends RunFlags, WizardFlags {
   readonly pretest: boolean;
   readonly isoCheck: boolean;
   readonly serial?: boolean;
-  readonly escrow?: string;
   readonly machine?: string;
 }
 
@@ -49,8 +48,8 @@ export function define(command: Command): void {
     .option("--machine <name>", "its name there")
     .action(async (disk: string, flags: Flags) => {
       const { credentials, shownWarnings, ...answers } = await gatherAnswers(disk, flags);
-      const { pretest, isoCheck, serial, escrow, machine } = flags;
-      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, escrow, machine };
+      const { pretest, isoCheck, serial, machine } = flags;
+      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, machine };
       printConversion(
         flags,
         disk,

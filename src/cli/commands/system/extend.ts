@@ -2,11 +2,17 @@ import type { Command } from "commander";
 import { extendSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
 import { readCredentials } from "../../secrets.js";
-import { addBackgroundOption, addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
+import {
+  addBackgroundOption,
+  addEscrowOption,
+  addRunOptions,
+  type RunFlags,
+  runOptions,
+} from "../../system-options.js";
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addBackgroundOption(addRunOptions(command)).action(async (disk: string, flags: RunFlags) => {
+  addEscrowOption(addBackgroundOption(addRunOptions(command))).action(async (disk: string, flags: RunFlags) => {
     const credentials = await readCredentials(flags);
     printConversion(
       flags,

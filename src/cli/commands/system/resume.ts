@@ -5,6 +5,7 @@ import { observed } from "../../observer.js";
 import { readCredentials } from "../../secrets.js";
 import {
   addBackgroundOption,
+  addEscrowOption,
   addForeignOptions,
   addRunOptions,
   checkJournalPath,
@@ -14,7 +15,7 @@ import {
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addForeignOptions(addBackgroundOption(addRunOptions(command)))
+  addForeignOptions(addEscrowOption(addBackgroundOption(addRunOptions(command))))
     .option("--no-pretest", "skip a pretest that has not passed yet")
     .action(async (disk: string, flags: RunFlags & Pick<ResumeOptions, "journal" | "rescueIso" | "pretest">) => {
       await checkJournalPath(flags);
