@@ -3,10 +3,9 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
-import { execa } from "execa";
 import { using } from "../../../dist/src/disk/block-device.js";
 import * as library from "../../../dist/src/index.js";
-import { binary, fileWith, scratch } from "../../support/cli.js";
+import { fileWith, scratch, trackzero } from "../../support/cli.js";
 import { mbrDisk } from "../../support/disks.js";
 import { convertImage, diskIn, filesIn } from "../../support/images.js";
 import { PASSWORD } from "../../support/system.js";
@@ -21,7 +20,7 @@ const KINDS = process.env.TRACKZERO_TEST_CUTS ? [...FLAGGED_KINDS, ...OTHER_KIND
 
 /** Kills the command and its helpers once the image has grown to `allocatedBytes`. */
 async function cutWhenGrown(args, path, allocatedBytes) {
-  const command = execa(process.execPath, [binary, ...args], { reject: false, stdin: "ignore" });
+  const command = trackzero(args);
   while (command.exitCode === null && statSync(path).blocks * 512 < allocatedBytes) await sleep(1);
   // Once stopped, it cannot close the image in good order on seeing its helper die.
   if (command.exitCode === null && command.kill("SIGSTOP")) {
