@@ -43,7 +43,7 @@ for (const kind of KINDS) {
       await start();
       const resume = ["system", "resume", path, "--password-file", fileWith(folder, "password", PASSWORD)];
       const grownBytes = statSync(path).blocks * 512 + MIB * (2 + 8 * Math.random());
-      t.is(await cutWhenGrown([...resume, "--rate", "40M"], path, grownBytes), "SIGKILL");
+      t.is(await cutWhenGrown([...resume, "--rate", "8M"], path, grownBytes), "SIGKILL");
 
       const before = filesIn(folder);
       t.like(await library.systemStatus(path), { state: "encrypting" });
