@@ -54,6 +54,12 @@ async function succeeds(attempt: () => Promise<void>, attempts: number): Promise
   return false;
 }
 
+/** A disk that is unplugged fails everywhere, and its sectors must not be given up for that. */
+async function throwIfUnplugged(device: BlockDevice): Promise<void> {
+  if (await succeeds(async () => void (await readSectors(device, 0)), 1)) return;
+  await readSectors(device, Math.floor(device.sizeBytes / SECTOR_BYTES) - 1);
+}
+
 /** Retries, then halves the run until each failure belongs to one sector. Returns those sectors. */
 async function sift(
   device: BlockDevice,
@@ -69,8 +75,7 @@ async function sift(
     if (await succeeds(() => transfer(run, at), count === 1 || run === data ? ATTEMPTS : 1)) return;
     const half = Math.floor(count / 2);
     if (half === 0) {
-      // A disk that is unplugged fails everywhere, and its sectors must not be given up for that.
-      await readSectors(device, 0);
+      await throwIfUnplugged(device);
       bad.push(at);
     } else {
       await visit(run.subarray(0, half * SECTOR_BYTES), at);
@@ -89,6 +94,30 @@ export function readAround(
   findAll: boolean,
 ): Promise<number[]> {
   return sift(device, (run, at) => device.read(run, at * SECTOR_BYTES), target, startSector, findAll);
+}
+
+/** Shows bad sectors as zeros, to readers of structures that have a spare copy. Requests must be whole sectors. */
+export function zerosForBadSectors(device: BlockDevice, onBad?: (sector: number) => void): BlockDevice {
+  return {
+    ...device,
+    async read(target, offsetBytes) {
+      const startSector = offsetBytes / SECTOR_BYTES;
+      const bytes = Buffer.from(target.buffer, target.byteOffset, target.length);
+      for (const sector of await readAround(device, bytes, startSector, true)) {
+        bytes.fill(0, (sector - startSector) * SECTOR_BYTES, (sector - startSector + 1) * SECTOR_BYTES);
+        onBad?.(sector);
+      }
+    },
+  };
+}
+
+/** Like readSectors, with zeros in place of bad sectors. */
+export function readWhatIsLeft(device: BlockDevice, startSector: number, count = 1): Promise<Buffer> {
+  return readSectors(zerosForBadSectors(device), startSector, count);
+}
+
+export function findUnreadable(device: BlockDevice, startSector: number, count = 1): Promise<number[]> {
+  return readAround(device, Buffer.alloc(count * SECTOR_BYTES), startSector, true);
 }
 
 /**

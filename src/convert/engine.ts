@@ -6,6 +6,7 @@ import { UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { isOutOfSpace, listSectors } from "./bad-sectors.js";
 import { cleanAt, type JournalRecord } from "./journal.js";
+import type { Keep } from "./keep.js";
 import { type Convertible, recover } from "./recover.js";
 import { type PreparedZone, prepareZone, restoreZone, writeZone, type Zone } from "./zone.js";
 
@@ -30,6 +31,8 @@ export interface ConversionOptions extends ConversionLimits, Observer {
   readonly fence?: Fence | undefined;
   /** At most the journal's limit, which is the default. Under a fence, it decides how long other I/O can stall. */
   readonly zoneSectors?: number | undefined;
+  /** For a decryption. By default, plaintext among the ciphertext stops it. */
+  readonly keep?: Keep | undefined;
 }
 
 export type PauseCause = "asked" | "stop-at" | "no-space";
@@ -119,6 +122,9 @@ export async function convert(drive: Convertible, options: ConversionOptions): P
   }
 
   noteSkipped(await recover(drive, skipBadSectors));
+  // What recovery has given up may be plaintext, and has been reported.
+  const givenUp = skippedSectors.map((startSector) => ({ startSector, sectorCount: 1 }));
+  const keep = { ranges: [...(options.keep?.ranges ?? []), ...givenUp], strays: options.keep?.strays === true };
   const base: JournalRecord = { ...journal.record, direction };
   const [origin, goal] = direction === "encrypt" ? [base.scopeStart, base.scopeEnd] : [base.scopeEnd, base.scopeStart];
   let boundary = base.zoneStart;
@@ -150,7 +156,7 @@ export async function convert(drive: Convertible, options: ConversionOptions): P
       await device.flush();
     }
     usedBytes = Math.max(usedBytes, zone.sectorCount * SECTOR_BYTES);
-    return prepareZone(drive, zone, direction, memories.reverse()[0] as Buffer, skipBadSectors);
+    return prepareZone(drive, zone, direction, memories.reverse()[0] as Buffer, skipBadSectors, keep);
   }
 
   let readAhead: Promise<PreparedZone | undefined> | undefined;

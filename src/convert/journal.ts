@@ -3,7 +3,7 @@ import { createHmac, timingSafeEqual } from "node:crypto";
 import { crc32 } from "../crypto/crc32.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import { TrackzeroError } from "../errors.js";
-import { isMediumError } from "./bad-sectors.js";
+import { isMediumError, zerosForBadSectors } from "./bad-sectors.js";
 import { DIRECTION, FINGERPRINT_BYTES, HEAD, HEAD_MAGIC, HEAD_VERSION, JOURNAL_KEY_LABEL } from "./record-layout.js";
 
 export type Direction = keyof typeof DIRECTION;
@@ -35,6 +35,13 @@ export interface Journal {
   commit(record: JournalRecord, fingerprints?: Uint8Array): Promise<void>;
   /** Makes the second head durable too. */
   flush(): Promise<void>;
+}
+
+export interface OpenJournalOptions {
+  /** Adjusts the record once it has been authenticated. The next commit stores the result. */
+  readonly adjust?: (record: JournalRecord) => JournalRecord;
+  /** Candidates for the fingerprints of some sectors of the zone, where the journal cannot be read. */
+  readonly guess?: (startSector: number, sectorCount: number) => AsyncIterable<Buffer>;
 }
 
 interface Head {
@@ -151,18 +158,37 @@ function journalFrom(
   return journal;
 }
 
+function isAuthentic(head: Head, fingerprints: Buffer, keyMaterial: Uint8Array): boolean {
+  const mac = macOf(keyMaterial, head.bytes, fingerprints);
+  return timingSafeEqual(mac, head.bytes.subarray(HEAD.mac, HEAD.mac + mac.length));
+}
+
 /** The journal at its newest authentic record, or undefined if it has none. Writes nothing. */
 export async function openJournal(
   device: BlockDevice,
   place: JournalPlace,
   keyMaterial: Uint8Array,
+  { adjust, guess }: OpenJournalOptions = {},
 ): Promise<Journal | undefined> {
   for (const head of await readHeads(device, place)) {
-    const fingerprints = await readSectors(device, areaOf(place, head.sequence), fingerprintSectorsOf(head.record));
-    const mac = macOf(keyMaterial, head.bytes, fingerprints);
-    if (timingSafeEqual(mac, head.bytes.subarray(HEAD.mac, HEAD.mac + mac.length))) {
-      return journalFrom(device, place, keyMaterial, head, fingerprints);
+    const { record } = head;
+    const area = areaOf(place, head.sequence);
+    const unreadable: number[] = [];
+    const lenient = zerosForBadSectors(device, (sector) => unreadable.push(sector - area));
+    const fingerprints = await readSectors(lenient, area, fingerprintSectorsOf(record));
+    const open = (): Journal =>
+      journalFrom(device, place, keyMaterial, { ...head, record: adjust?.(record) ?? record }, fingerprints);
+    if (isAuthentic(head, fingerprints, keyMaterial)) return open();
+    if (unreadable.length === 0) continue;
+
+    const first = Math.min(...unreadable) * FINGERPRINTS_PER_SECTOR;
+    const end = Math.min(record.zoneSectors, (Math.max(...unreadable) + 1) * FINGERPRINTS_PER_SECTOR);
+    for await (const candidate of guess?.(record.zoneStart + first, end - first) ?? []) {
+      fingerprints.set(candidate, first * FINGERPRINT_BYTES);
+      if (isAuthentic(head, fingerprints, keyMaterial)) return open();
     }
+    // This record may well be the true one, so an older one must not take its place.
+    return undefined;
   }
   return undefined;
 }

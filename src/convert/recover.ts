@@ -32,7 +32,7 @@ export function checkScopeFits(device: BlockDevice, { scopeEnd }: Pick<JournalRe
   );
 }
 
-function fingerprintsOf(sectors: Buffer): Buffer {
+export function fingerprintsOf(sectors: Buffer): Buffer {
   const fingerprints = Buffer.alloc((sectors.length / SECTOR_BYTES) * FINGERPRINT_BYTES);
   fingerprintSectors(sectors, fingerprints);
   return fingerprints;

@@ -6,7 +6,6 @@ import { crc32 } from "../../../dist/src/crypto/crc32.js";
 import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import { seededBytes } from "../../support/disks.js";
 import {
-  cipher,
   dataOf,
   expectRecoverable,
   KEY,
@@ -115,15 +114,26 @@ test("a sector that changed behind the journal is reported by number, and never 
   t.deepEqual(sector(bytes, 13), sector(before, 13));
 });
 
-test("a trimmed sector in a zone in flight is decrypted once", async (t) => {
+test("a trimmed sector in a zone in flight stays zeros, and the others are decrypted", async (t) => {
   const bytes = await smallDrive(SCOPE.scopeEnd);
   sector(bytes, 9).fill(0);
   const dying = dyingAtSector12(bytes);
   await t.throwsAsync(run(dying, { direction: "decrypt" }));
   await run(memoryDevice(bytes), { direction: "decrypt" });
-  const once = Buffer.alloc(512);
-  cipher.decrypt(once, 9);
-  t.deepEqual(sector(bytes, 9), once);
+  t.deepEqual(dataOf(bytes), dataOf(Buffer.from(PLAIN).fill(0, 9 * 512, 10 * 512)));
+});
+
+test("a decryption stops before plaintext among the ciphertext, unless it is told to keep it", async (t) => {
+  const bytes = await smallDrive(SCOPE.scopeEnd);
+  const wanted = Buffer.from(PLAIN);
+  for (const disk of [bytes, wanted]) sector(disk, 13).fill("written without the key ");
+  await t.throwsAsync(run(memoryDevice(bytes), { direction: "decrypt" }), { message: /stopped before sector 13,/ });
+  t.deepEqual(sector(bytes, 13), sector(wanted, 13));
+
+  sector(wanted, 6).set(sector(bytes, 6));
+  const keep = { ranges: [{ startSector: 6, sectorCount: 1 }], strays: true };
+  await run(memoryDevice(bytes), { direction: "decrypt", keep });
+  t.deepEqual(dataOf(bytes), dataOf(wanted));
 });
 
 test("damage to any byte of one head never brings an older boundary back", async (t) => {
