@@ -27,11 +27,14 @@ export class RefusedError extends TrackzeroError {
   readonly reason: string;
   /** What to do instead. */
   readonly remedy: string;
+  /** The cause, for programs: lower case with hyphens. */
+  readonly code: string;
 
-  constructor(reason: string, remedy: string) {
+  constructor(reason: string, remedy: string, code = "refused") {
     super(`${reason} Nothing was written.\n${remedy}`);
     this.reason = reason;
     this.remedy = remedy;
+    this.code = code;
   }
 }
 

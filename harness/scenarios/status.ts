@@ -18,7 +18,8 @@ export async function statusOf(s: Stage, disk: TestDisk): Promise<DriveStatus> {
 /** Fails if the converted part of the key scope holds a marker, or anything else that is not ciphertext. */
 export function expectNoPlaintext(s: Stage, disk: TestDisk, markers: readonly string[] = []): Promise<void> {
   return s.step("Search the encrypted sectors for plaintext", async () => {
-    const { scopeOffset, encryptedBytes } = await statusOf(s, disk);
+    const { state, scopeOffset, encryptedBytes } = await statusOf(s, disk);
+    assert.notEqual(state, "altered", "A partition inside the key scope holds plaintext.");
     assert.ok(encryptedBytes > 0, "Nothing on the drive is encrypted.");
     const range = { startBytes: scopeOffset, sizeBytes: encryptedBytes };
     const wanted = [...s.subject.markers, ...markers];

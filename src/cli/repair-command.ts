@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { type Repair, repairSystem } from "../system/operations.js";
-import { systemStatus } from "../system/status.js";
 import { observed } from "./observer.js";
-import { type CommonFlags, printResult } from "./output.js";
+import type { CommonFlags } from "./output.js";
 import { addPasswordOptions, type PasswordFlags, readCredentials } from "./secrets.js";
 import { confirmAtTerminal, DISK_ARGUMENT } from "./system-options.js";
+import { printAfterRepair } from "./system-output.js";
 
 interface RepairRow {
   readonly repair: Repair;
@@ -14,18 +14,24 @@ interface RepairRow {
   readonly done: string;
 }
 
+interface Flags extends CommonFlags, PasswordFlags {
+  readonly rescueIso?: string;
+  readonly boundary?: number;
+  readonly trustPartition?: readonly number[];
+}
+
 /** The commands under `system repair` differ only in their row. */
 export function defineRepair(command: Command, { repair, passwordLabel, question, done }: RepairRow): void {
   addPasswordOptions(command.argument(...DISK_ARGUMENT));
-  if (repair !== "journal") command.requiredOption("--rescue-iso <file>", "the drive's rescue disk");
-  command.action(async (disk: string, flags: CommonFlags & PasswordFlags & { readonly rescueIso?: string }) => {
+  if (repair !== "journal" && repair !== "table")
+    command.requiredOption("--rescue-iso <file>", "the drive's rescue disk");
+  command.action(async (disk: string, flags: Flags) => {
     const wanted = passwordLabel !== undefined || flags.passwordFile !== undefined;
     const credentials = wanted ? await readCredentials(flags, { label: passwordLabel }) : undefined;
     await confirmAtTerminal(flags, question);
-    await observed((observer) => repairSystem(disk, repair, { ...observer, rescueIso: flags.rescueIso, credentials }));
-    // A drive whose journal is gone too has no status until its key data is restored.
-    const status = await systemStatus(disk).catch(() => undefined);
-    const next = status ? "" : " Its key data and journal are still missing: run `trackzero system repair key-data`.";
-    printResult(flags, { repaired: repair, ...status }, done + next);
+    const { rescueIso, boundary: boundarySector, trustPartition: trustPartitions } = flags;
+    const options = { rescueIso, credentials, boundarySector, trustPartitions };
+    await observed((observer) => repairSystem(disk, repair, { ...observer, ...options }));
+    await printAfterRepair(flags, disk, { repaired: repair }, done);
   });
 }

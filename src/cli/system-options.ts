@@ -15,12 +15,17 @@ import { addPasswordOptions, type PasswordFlags } from "./secrets.js";
 
 export const DISK_ARGUMENT = ["<disk>", "an image in any format that qemu-img writes, or a block device"] as const;
 
+const MAX_PARTITION_NUMBER = 999;
+
 export interface RunFlags extends CommonFlags, PasswordFlags {
   readonly rate?: number;
   readonly stopAt?: number;
   readonly skipBadSectors?: boolean;
   readonly background?: boolean;
   readonly escrow?: string;
+  readonly trustPartition?: readonly number[];
+  readonly leavePartition?: readonly number[];
+  readonly leaveStraySectors?: boolean;
 }
 
 export type ScopeFlags = Pick<CheckOptions, "scope" | "partition" | "os">;
@@ -31,9 +36,41 @@ function parsePercent(text: string): number {
   throw new UsageError(`--stop-at takes a percentage from 0 to 100, not "${text}".`);
 }
 
+/** The parser of an option that names a partition, and may repeat. */
+export function partitionNumbers(flag: string): (text: string, earlier?: number[]) => number[] {
+  return (text, earlier = []) => [...earlier, integerIn(flag, 1, MAX_PARTITION_NUMBER)(text)];
+}
+
+export function addTrustOption(command: Command): Command {
+  return command.option(
+    "--trust-partition <number>",
+    "take a changed partition as the encrypted system's own; may repeat",
+    partitionNumbers("--trust-partition"),
+  );
+}
+
+/** For the commands that can decrypt. */
+export function addLeaveOptions(command: Command): Command {
+  return command
+    .option(
+      "--leave-partition <number>",
+      "do not decrypt a partition that was made without the key; may repeat",
+      partitionNumbers("--leave-partition"),
+    )
+    .option("--leave-stray-sectors", "decrypt past sectors that were written without the key, and leave those");
+}
+
+export function addBoundaryOption(command: Command): Command {
+  return command.option(
+    "--boundary <sector>",
+    "the first sector that is not encrypted, where the disk does not show it",
+    integerIn("--boundary", 0, Number.MAX_SAFE_INTEGER),
+  );
+}
+
 /** The disk, the password and the limits of a conversion. */
 export function addRunOptions(command: Command): Command {
-  return addPasswordOptions(command.argument(...DISK_ARGUMENT))
+  return addTrustOption(addPasswordOptions(command.argument(...DISK_ARGUMENT)))
     .option("--rate <size>", "convert at most this much per second, such as 50M", (text) =>
       parseSize(text.replace(/\/s$/i, "")),
     )
@@ -52,14 +89,10 @@ export function addEscrowOption(command: Command): Command {
   );
 }
 
-export function runOptions({
-  rate,
-  stopAt,
-  skipBadSectors,
-  background,
-  escrow,
-}: RunFlags): LiveOptions & EscrowOptions {
-  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors, background, escrow };
+export function runOptions(flags: RunFlags): LiveOptions & EscrowOptions {
+  const { rate, stopAt, skipBadSectors, background, escrow, trustPartition, leavePartition, leaveStraySectors } = flags;
+  const allowances = { trustPartitions: trustPartition, leavePartitions: leavePartition, leaveStraySectors };
+  return { bytesPerSecond: rate, stopAtPercent: stopAt, skipBadSectors, background, escrow, ...allowances };
 }
 
 export function addScopeOptions(command: Command): Command {
@@ -72,7 +105,7 @@ export function addScopeOptions(command: Command): Command {
     .option(
       "--partition <number>",
       "the system partition, where it cannot be found out",
-      integerIn("--partition", 1, 999),
+      integerIn("--partition", 1, MAX_PARTITION_NUMBER),
     )
     .option(
       "--os <mode>",

@@ -4,10 +4,8 @@ import type { PauseCause } from "../convert/engine.js";
 import { formatSize } from "../sizes.js";
 import type { SystemCheck } from "../system/check.js";
 import type { LiveResult } from "../system/live/operations.js";
-import type { SystemStatus } from "../system/status.js";
+import { type SystemStatus, systemStatus } from "../system/status.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "./output.js";
-
-const LOADER_ADVICE = "; `trackzero system repair loader` restores it";
 
 const PAUSES: Readonly<Record<PauseCause, string>> = {
   asked: "Paused",
@@ -15,26 +13,54 @@ const PAUSES: Readonly<Record<PauseCause, string>> = {
   "no-space": "Paused, because there is no space left on the host's file system. Free some",
 };
 
-function encryptedShare({ encryptedBytes, scopeSize }: SystemStatus): string {
-  return `${formatSize(encryptedBytes)} of ${formatSize(scopeSize)} (${Math.floor((100 * encryptedBytes) / scopeSize)}%)`;
+function exposureClause({ state, unprotectedBytes }: SystemStatus): string {
+  const isExposed = state !== "plain" && unprotectedBytes > 0;
+  return isExposed
+    ? `, but ${formatSize(unprotectedBytes)} of its partitions lie outside the key scope, unencrypted`
+    : "";
+}
+
+function encryptedShare(status: SystemStatus): string {
+  const { encryptedBytes, scopeSize, state } = status;
+  const share = `${formatSize(encryptedBytes)} of ${formatSize(scopeSize)}`;
+  if (state === "altered") return `at most ${share}`;
+  const percent = `${Math.floor((100 * encryptedBytes) / scopeSize)}%`;
+  const exposure = exposureClause(status);
+  return exposure ? `${share} in the key scope${exposure}` : `${share} (${percent})`;
+}
+
+function problemLines({ problems }: SystemStatus): string[] {
+  return problems.map(({ message, remedy }) => `\nProblem: ${message}\n${remedy}`);
+}
+
+function stateText({ state, running, foreign, problems }: SystemStatus): string {
+  if (foreign) return `${state}, by the look of it, with a first track from TrueCrypt or VeraCrypt`;
+  if (state === "altered") return "altered by another program";
+  if (state === "plain" || state === "unknown") return problems.length > 0 ? "no key data found" : state;
+  return state + (running ? " (running)" : state === "encrypted" ? "" : " (paused)");
 }
 
 export function statusText(status: SystemStatus): string {
-  const { state, foreign, running, loader } = status;
-  if (foreign) return `State  ${state}, by the look of it, with a first track from TrueCrypt or VeraCrypt`;
-  if (state === "plain") return "State  plain";
-  const activity = running ? " (running)" : state === "encrypted" ? "" : " (paused)";
-  return columns([
-    ["State", `${state}${activity}`],
+  const { running } = status;
+  const details = [
     ["Encrypted", encryptedShare(status)],
     ["Key scope", `${status.scopeSize} bytes from offset ${status.scopeOffset}`],
     ["Format", `${status.format}, ${status.cipher}`],
-    ["Loader", loader === "ok" ? loader : `${loader}${LOADER_ADVICE}`],
+    ["Loader", status.loader],
     ["Drive id", status.driveId ?? ""],
     ...(status.zoneInFlight && !running
-      ? [["Interrupted", "the next boot or `system resume` recovers the last zone"]]
+      ? [["Interrupted", "the next boot or `system resume` recovers from that"]]
       : []),
-  ]);
+  ];
+  const table = columns([["State", stateText(status)], ...(status.driveId === undefined ? [] : details)]);
+  return [table, ...problemLines(status)].join("\n");
+}
+
+/** The disk has been written, so a status that cannot be had is no refusal. */
+export async function printAfterRepair(flags: CommonFlags, disk: string, facts: object, done: string): Promise<void> {
+  const status = await systemStatus(disk).catch(() => undefined);
+  const next = " The drive's journal is still missing: run `trackzero system repair journal`, or `repair key-data`.";
+  printResult(flags, { ...facts, ...status }, status ? done : done + next);
 }
 
 /** Prints how a conversion ended, and sets the exit code of a pause. */
@@ -47,11 +73,14 @@ export function printConversion(flags: CommonFlags, disk: string, result: LiveRe
     return;
   }
   if (!result.pausedBy) {
-    printResult(flags, result, result.state === "plain" ? `${disk} is plain.` : `${disk} is ${result.state}.`);
+    printResult(flags, result, `${disk} is ${result.state}${exposureClause(result)}.`);
+    if (result.state !== "plain") for (const line of problemLines(result)) say(line);
     return;
   }
   process.exitCode = EXIT_CODES.paused;
-  say(`${PAUSES[result.pausedBy]}. Go on with \`trackzero system ${result.foreign ? "decrypt" : "resume"}\`.`);
+  say(
+    `${PAUSES[result.pausedBy]}. Go on with \`trackzero system ${result.foreign ? result.state.replace(/ing$/, "") : "resume"}\`.`,
+  );
   printResult(flags, result, statusText(result));
 }
 

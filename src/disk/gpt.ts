@@ -9,6 +9,9 @@ export const GPT_TYPE = {
   biosBoot: "21686148-6449-6e6f-744e-656564454649",
 } as const;
 
+/** An EFI system partition on an MBR disk. */
+export const MBR_EFI_TYPE: string = "ef";
+
 const SIGNATURE = "EFI PART";
 const HEADER = {
   size: 12,
@@ -63,13 +66,16 @@ function parseEntry(entry: Buffer, number: number): Partition[] {
   ];
 }
 
+export function hasGptHeader(sector: Buffer): boolean {
+  return sector.toString("latin1", 0, SIGNATURE.length) === SIGNATURE;
+}
+
 export async function readGpt(device: BlockDevice): Promise<PartitionTable> {
   const deviceSectors = Math.floor(device.sizeBytes / SECTOR_BYTES);
   if (deviceSectors <= SECTORS_PER_4K_BLOCK) throw damaged("the disk is too small to hold one");
-  const isHeader = (sector: Buffer): boolean => sector.toString("latin1", 0, SIGNATURE.length) === SIGNATURE;
   const header = await readSectors(device, HEADER_SECTOR);
-  if (!isHeader(header)) {
-    throw isHeader(await readSectors(device, SECTORS_PER_4K_BLOCK))
+  if (!hasGptHeader(header)) {
+    throw hasGptHeader(await readSectors(device, SECTORS_PER_4K_BLOCK))
       ? largeSectorsRefusal(SECTORS_PER_4K_BLOCK * SECTOR_BYTES)
       : damaged("sector 1 holds no header");
   }

@@ -21,14 +21,13 @@ export interface PartitionTable {
   readonly usableEndSector: number;
 }
 
-const TABLE_OFFSET = 446;
-const ENTRY_BYTES = 16;
-const SIGNATURE_OFFSET = 510;
-const SIGNATURE = 0xaa55;
+/** The form that sector 0 and each extended boot record (EBR) share. */
+export const MBR = { tableOffset: 446, entryBytes: 16, signatureOffset: 510, signature: 0xaa55 } as const;
+export const FIRST_LOGICAL_NUMBER: number = 5;
+
 const ACTIVE = 0x80;
 const PROTECTIVE_TYPE = "ee";
 const CONTAINER_TYPES = ["05", "0f", "85"];
-const FIRST_LOGICAL_NUMBER = 5;
 const USUAL_EBR_ENTRIES = 2;
 const MAX_EBRS = 256;
 
@@ -38,11 +37,20 @@ interface Slot {
   readonly flagIsValid: boolean;
 }
 
+export function hasBootSignature(sector: Buffer): boolean {
+  return sector.readUInt16LE(MBR.signatureOffset) === MBR.signature;
+}
+
+/** Whether an MBR entry only says that the disk has a GPT. */
+export function isProtective({ type }: Partition): boolean {
+  return type === PROTECTIVE_TYPE;
+}
+
 /** All four entries, used or not; none if the sector lacks the signature. */
 function slotsOf(sector: Buffer): Slot[] {
-  if (sector.readUInt16LE(SIGNATURE_OFFSET) !== SIGNATURE) return [];
+  if (!hasBootSignature(sector)) return [];
   return [0, 1, 2, 3].map((index) => {
-    const entry = sector.subarray(TABLE_OFFSET + index * ENTRY_BYTES);
+    const entry = sector.subarray(MBR.tableOffset + index * MBR.entryBytes);
     const [flag, type] = [entry.readUInt8(0), entry.toString("hex", 4, 5)];
     const [startSector, sectorCount] = [entry.readUInt32LE(8), entry.readUInt32LE(12)];
     const container = CONTAINER_TYPES.includes(type);
@@ -97,7 +105,7 @@ export async function readPartitionTable(device: BlockDevice): Promise<Partition
   if (device.sizeBytes < SECTOR_BYTES) return undefined;
   const primaries = mbrEntries(await readSectors(device, 0));
   if (!primaries || primaries.length === 0) return undefined;
-  if (primaries.some((partition) => partition.type === PROTECTIVE_TYPE)) return readGpt(device);
+  if (primaries.some(isProtective)) return readGpt(device);
   return {
     scheme: "mbr",
     partitions: [...primaries, ...(await logicalPartitions(device, primaries))],

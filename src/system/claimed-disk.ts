@@ -7,6 +7,7 @@ import { type WriteWatch, watchingWrites } from "../disk/write-watch.js";
 import type { Observer } from "../progress.js";
 import { checkOutput } from "../volume/needed-files.js";
 import { listenForPause } from "./control.js";
+import type { Allowances } from "./preflight/problems.js";
 import type { SystemStatus } from "./status.js";
 
 /** A disk that only this process may write. It is open only within `read` and `write`, so a VM can use it between. */
@@ -20,7 +21,7 @@ export interface ClaimedDisk {
   mend(): Promise<void>;
 }
 
-export interface RunOptions extends ConversionLimits, Observer {}
+export interface RunOptions extends ConversionLimits, Allowances, Observer {}
 
 /** The drive's status after a conversion, and how that ended. */
 export interface ConversionResult extends SystemStatus {

@@ -1,8 +1,12 @@
+// Converting one of our drives: the check before, the engine, and the records after.
 import { isOutOfSpace } from "../convert/bad-sectors.js";
 import { type ConversionOptions, type ConversionOutcome, checkLimits, convert } from "../convert/engine.js";
 import { storeKeyData, type UnlockedDrive } from "./drive.js";
-import { refuseIfHibernated, refuseIfTableDisagrees } from "./guards.js";
-import { fillKeyDataSector, writeLoader } from "./track.js";
+import { confirmPlaintext, requireAgreement } from "./preflight/agreement.js";
+import { mendEbrs, recordInventory } from "./preflight/catch-up.js";
+import { refuseIfHibernated } from "./preflight/hibernation.js";
+import type { Allowances } from "./preflight/problems.js";
+import { adoptBootManager, fillKeyDataSector, writeLoader } from "./track.js";
 
 /** Makes sure that the drive boots through our loader, as it may not after an interrupted installation. */
 export async function completeTrack({ device, descriptor }: UnlockedDrive): Promise<void> {
@@ -10,17 +14,30 @@ export async function completeTrack({ device, descriptor }: UnlockedDrive): Prom
   await fillKeyDataSector(device, descriptor);
 }
 
-/** Checks a drive, converts it, and at the stop brings the header and the backup loader up to date. */
-export async function convertDrive(drive: UnlockedDrive, options: ConversionOptions): Promise<ConversionOutcome> {
+/**
+ * Checks a drive, converts it, and at the stop brings the header and the backup loader up to date. A decryption that
+ * returns unpaused has seen its result to be plaintext, so the key may go.
+ */
+export async function convertDrive(
+  drive: UnlockedDrive,
+  options: ConversionOptions & Allowances,
+): Promise<ConversionOutcome> {
+  const { direction, leaveStraySectors: strays = false } = options;
   checkLimits(options);
-  await refuseIfTableDisagrees(drive, options.direction);
+  const examination = await requireAgreement(drive, direction, options);
   await refuseIfHibernated(drive);
+  if (examination.left.length > 0) await adoptBootManager(drive.device, drive.descriptor, true);
   await completeTrack(drive);
+  await mendEbrs(drive, examination.scene);
+  if (drive.journal.record.zoneSectors === 0) await recordInventory(drive, examination);
 
   async function tidyUp(): Promise<void> {
-    if (drive.journal.record.zoneSectors > 0) return;
+    const { zoneStart, zoneSectors, scopeStart } = drive.journal.record;
+    if (zoneSectors > 0) return;
     // Both heads must be durable before the backup loader goes over the fingerprints.
     await drive.journal.flush();
+    // The last check of a decryption needs the inventory from before it.
+    if (zoneStart > scopeStart) await recordInventory(drive, examination);
     await storeKeyData(drive);
     await writeLoader(drive.device, drive.descriptor);
   }
@@ -31,7 +48,9 @@ export async function convertDrive(drive: UnlockedDrive, options: ConversionOpti
   const pool = usesThreads
     ? (await import("../crypto/xts-pool.js")).createXtsPool(cipher, drive.key.keyMaterial)
     : undefined;
-  const converting = convert({ ...drive, pool }, options).finally(pool?.close);
+  const converting = convert({ ...drive, pool }, { ...options, keep: { ranges: examination.left, strays } }).finally(
+    pool?.close,
+  );
   const outcome = await converting.catch(async (error: unknown) => {
     // The journal is right either way, and the conversion's error is the one to report.
     await tidyUp().catch(() => {});
@@ -40,5 +59,6 @@ export async function convertDrive(drive: UnlockedDrive, options: ConversionOpti
   await tidyUp().catch((error: unknown) => {
     if (!(outcome.pausedBy === "no-space" && isOutOfSpace(error))) throw error;
   });
+  if (direction === "decrypt" && !outcome.pausedBy) await confirmPlaintext(drive, options, outcome.skippedSectors);
   return outcome;
 }

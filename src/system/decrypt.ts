@@ -1,7 +1,7 @@
 // Decrypting an image or a device that no system is running from, back to the disk that it was.
 import { checkLimits } from "../convert/engine.js";
 import { type BlockDevice, using } from "../disk/block-device.js";
-import { errorMessage } from "../errors.js";
+import { errorMessage, RefusedError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import {
@@ -13,19 +13,13 @@ import {
 } from "./claimed-disk.js";
 import { convertDrive } from "./conversion.js";
 import type { Descriptor } from "./descriptor.js";
-import {
-  findDescriptor,
-  geometryFor,
-  holdsScrap,
-  refuseIfOursButLost,
-  reopenDrive,
-  tableIfSound,
-  unlockDrive,
-} from "./drive.js";
+import { findDescriptor, geometryFor, holdsScrap, refuseIfOursButLost, reopenDrive, unlockDrive } from "./drive.js";
 import { foreignState } from "./foreign/marks.js";
 import { removeLoader, wipeServiceArea } from "./install.js";
 import type { DriveKey } from "./key-data.js";
-import { statusOf } from "./status.js";
+import { findOrphan } from "./preflight/orphan.js";
+import { plainStatus, statusOf } from "./status.js";
+import { tableIfSound } from "./table.js";
 
 export interface DecryptOptions extends RunOptions {
   /** For a drive that TrueCrypt or VeraCrypt encrypted, which has no service area: a file to keep the journal in. */
@@ -40,18 +34,21 @@ export async function uninstall(disk: ClaimedDisk, descriptor: Descriptor, obser
   if (descriptor.linuxIntegration) {
     await (await import("./linux/prepare.js")).removeIntegration(disk, observer).catch((error: unknown) => {
       if (observer.signal?.aborted) throw error;
-      observer.onWarning?.(`The Linux integration stays in place, where it does nothing: ${errorMessage(error)}`);
+      const reason = error instanceof RefusedError ? error.reason : errorMessage(error);
+      observer.onWarning?.(`The Linux integration stays in place, where it does nothing: ${reason}`);
     });
   }
   observer.onProgress?.({ label: "Removing the boot loader" });
   await disk.write((device) => removeLoader(device, descriptor));
 }
 
-/** Finishes wiping a service area, if that was interrupted. */
-export async function clearScrap(device: BlockDevice): Promise<void> {
+/** Finishes wiping a service area, if that was interrupted. Returns whether it was. */
+export async function clearScrap(device: BlockDevice): Promise<boolean> {
   const table = await tableIfSound(device);
   const geometry = table && geometryFor(table);
-  if (geometry && (await holdsScrap(device, geometry))) await wipeServiceArea(device, geometry);
+  if (!geometry || !(await holdsScrap(device, geometry))) return false;
+  await wipeServiceArea(device, geometry);
+  return true;
 }
 
 /** `key` saves deriving it again, where the caller has it. */
@@ -63,12 +60,15 @@ export async function decryptClaimed(
 ): Promise<ConversionResult> {
   const descriptor = await disk.read(findDescriptor);
   if (!descriptor && (options.journal !== undefined || (await disk.read(foreignState)))) {
-    const { decryptForeign } = await import("./foreign/decrypt.js");
-    return disk.write((device) => decryptForeign(device, credentials, options));
+    const { convertForeign } = await import("./foreign/convert.js");
+    return disk.write((device) => convertForeign(device, credentials, options, "decrypt"));
   }
   if (!descriptor) {
     await disk.read(refuseIfOursButLost);
-    options.onWarning?.(`${disk.path} is not encrypted, so there is nothing to decrypt.`);
+    const orphan = await disk.read(findOrphan);
+    if (orphan?.isLikely) throw new RefusedError(orphan.reason, orphan.remedy, orphan.code);
+    const notEncrypted = `${disk.path} is not encrypted, so there is nothing to decrypt.`;
+    options.onWarning?.(orphan ? `Nothing was decrypted. ${orphan.reason}\n${orphan.remedy}` : notEncrypted);
     await disk.write(clearScrap);
     return conversionResult(await disk.read(statusOf), { skippedSectors: [] });
   }
@@ -84,7 +84,7 @@ export async function decryptClaimed(
       outcome = { ...outcome, pausedBy: "asked" };
     });
   }
-  return conversionResult(await disk.read(statusOf), outcome);
+  return conversionResult(await disk.read(outcome.pausedBy ? statusOf : plainStatus), outcome);
 }
 
 export function decryptOffline(

@@ -1,10 +1,9 @@
 // Recognising and unlocking a drive that trackzero has set up.
-import { isMediumError } from "../convert/bad-sectors.js";
-import { openJournal } from "../convert/journal.js";
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import type { Convertible } from "../convert/recover.js";
 import { createXts } from "../crypto/xts.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
-import { firstPartitionSector, type PartitionTable, readPartitionTable } from "../disk/partitions.js";
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
+import { firstPartitionSector, type PartitionTable } from "../disk/partitions.js";
 import { RefusedError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
@@ -14,6 +13,8 @@ import { copyOfKey, type DriveKey, openKeyData, sealKeyData, wipeKey, writeKeyDa
 import { BOOT } from "./layout.js";
 import { isBootCodeIntact } from "./loader/image.js";
 import { readNote } from "./notes.js";
+import { openDriveJournal } from "./short-clone.js";
+import { tableIfSound } from "./table.js";
 
 export interface UnlockedDrive extends Convertible {
   readonly descriptor: Descriptor;
@@ -24,14 +25,6 @@ export interface UnlockedDrive extends Convertible {
 
 const USUAL_GAP_END_SECTOR = 2048;
 
-/** The partition table, or undefined if there is none or it is damaged. */
-export function tableIfSound(device: BlockDevice): Promise<PartitionTable | undefined> {
-  return readPartitionTable(device).catch((error: unknown) => {
-    if (error instanceof RefusedError || isMediumError(error)) return undefined;
-    throw error;
-  });
-}
-
 export function geometryFor(table: PartitionTable): Geometry | undefined {
   return table.partitions.length > 0 ? planGeometry(table.scheme, firstPartitionSector(table)) : undefined;
 }
@@ -39,27 +32,26 @@ export function geometryFor(table: PartitionTable): Geometry | undefined {
 /** Whether filling or wiping this service area was interrupted while the disk booted without it. */
 export async function holdsScrap(device: BlockDevice, geometry: Geometry): Promise<boolean> {
   if ((geometry.serviceStartSector + geometry.serviceSectors) * SECTOR_BYTES > device.sizeBytes) return false;
-  return (await readNote(device, geometry, "scrap")) === 1 && !isBootCodeIntact(await readSectors(device, 0));
+  return (await readNote(device, geometry, "scrap")) === 1 && !isBootCodeIntact(await readWhatIsLeft(device, 0));
 }
 
 /** The drive's descriptor, from whichever loader copy still has one. Undefined for a drive that is not ours. */
 export async function findDescriptor(device: BlockDevice): Promise<Descriptor | undefined> {
   if (device.sizeBytes < SECTOR_BYTES) return undefined;
-  const sectorZero = await readSectors(device, 0);
+  const sectorZero = await readWhatIsLeft(device, 0);
   const named = [0, 1, 2].map((index) => sectorZero.readUInt32LE(BOOT.loaderSectors + 4 * index));
   const table = await tableIfSound(device);
-  const geometry = table ? geometryFor(table) : planGeometry("gpt", USUAL_GAP_END_SECTOR);
+  // The table may have changed since, and the usual GPT layout has all the places that the usual MBR one has.
+  const geometries = [table && geometryFor(table), planGeometry("gpt", USUAL_GAP_END_SECTOR)];
   const candidates = [
     ...(isBootCodeIntact(sectorZero) ? named : []),
     ...TRACK_LOADER_SECTORS,
-    ...(geometry?.loaderSectors ?? []),
+    ...geometries.flatMap((geometry) => geometry?.loaderSectors ?? []),
   ];
   for (const sector of new Set(candidates)) {
     if ((sector + 1) * SECTOR_BYTES > device.sizeBytes) continue;
-    const bytes = await readSectors(device, sector).catch((error: unknown) => {
-      if (!isMediumError(error)) throw error;
-    });
-    const descriptor = bytes && decodeDescriptor(bytes);
+    const bytes = await readWhatIsLeft(device, sector);
+    const descriptor = decodeDescriptor(bytes);
     if (descriptor?.loaderSectors.includes(sector))
       return (await holdsScrap(device, descriptor)) ? undefined : descriptor;
   }
@@ -68,10 +60,12 @@ export async function findDescriptor(device: BlockDevice): Promise<Descriptor | 
 
 /** For a drive with no descriptor: our boot code shows that it is encrypted all the same. */
 export async function refuseIfOursButLost(device: BlockDevice): Promise<void> {
-  if (device.sizeBytes < SECTOR_BYTES || !isBootCodeIntact(await readSectors(device, 0))) return;
+  if (device.sizeBytes < SECTOR_BYTES || !isBootCodeIntact(await readWhatIsLeft(device, 0))) return;
   throw new RefusedError(
     "The disk is already encrypted by trackzero, but every copy of its loader is destroyed.",
-    "Restore it from the rescue disk: trackzero system repair loader DISK --rescue-iso FILE",
+    "Restore it from the rescue disk: trackzero system repair loader DISK --rescue-iso FILE\n" +
+      "If nothing encrypted is left on it: trackzero system forget DISK",
+    "loader-destroyed",
   );
 }
 
@@ -92,9 +86,12 @@ export async function driveWithKey(
   descriptor: Descriptor,
   key: DriveKey,
 ): Promise<UnlockedDrive | undefined> {
-  const journal = await openJournal(device, descriptor, key.keyMaterial);
-  if (!journal) return undefined;
   const cipher = createXts(descriptor.cipher, key.keyMaterial);
+  const journal = await openDriveJournal(device, descriptor, key.keyMaterial, cipher).catch((error: unknown) => {
+    cipher.wipe();
+    throw error;
+  });
+  if (!journal) return void cipher.wipe();
   async function close(): Promise<void> {
     cipher.wipe();
     wipeKey(key);
@@ -106,7 +103,17 @@ export function unauthenticJournal(): RefusedError {
   return new RefusedError(
     "The drive's journal has no record that its key authenticates: it is damaged, forged or from another drive, " +
       "so it is not known how much is encrypted.",
-    "Copy the disk first. If its last conversion stopped cleanly, rebuild the journal: trackzero system repair journal DISK",
+    "Copy the disk first, then rebuild the journal: trackzero system repair journal DISK\n" +
+      "If nothing encrypted is left on it: trackzero system forget DISK",
+    "journal-lost",
+  );
+}
+
+export function otherDriveRefusal(): RefusedError {
+  return new RefusedError(
+    "The rescue disk belongs to another drive, or to an earlier encryption of this one.",
+    "Use this drive's own rescue disk. `trackzero system status` shows its drive id, and the disk's README.TXT too.",
+    "other-drive",
   );
 }
 

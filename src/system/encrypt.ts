@@ -11,12 +11,13 @@ import { completeTrack, convertDrive } from "./conversion.js";
 import { type DecryptOptions, decryptClaimed, uninstall } from "./decrypt.js";
 import type { Descriptor } from "./descriptor.js";
 import { findDescriptor, reopenDrive, unlockDrive } from "./drive.js";
-import { refuseIfHibernated } from "./guards.js";
 import { imageObstacles } from "./image-check.js";
 import { installLoader } from "./install.js";
 import { copyOfKey, type DriveKey, wipeKey } from "./key-data.js";
 import type { LinuxFindings } from "./linux/findings.js";
 import { passwordText } from "./password-rules.js";
+import { requireAgreement } from "./preflight/agreement.js";
+import { refuseIfHibernated } from "./preflight/hibernation.js";
 import {
   approveOs,
   approvePlan,
@@ -57,7 +58,28 @@ async function runPretest(
   }
 }
 
-async function encryptSectors(
+/** For a drive that was set up earlier, and has nothing encrypted. */
+export async function repeatPretest(
+  disk: ClaimedDisk,
+  descriptor: Descriptor,
+  key: DriveKey,
+  credentials: Credentials,
+  options: ResumeOptions,
+): Promise<void> {
+  if (options.pretest === false) return;
+  requireTool("qemu-system-x86_64");
+  await disk.write((device) =>
+    using(reopenDrive(device, descriptor, key), async (drive) => {
+      // A pretest that fails removes the key, so a stale journal must not get that far.
+      await requireAgreement(drive, "encrypt", { ...options, onWarning: undefined });
+      await refuseIfHibernated(drive);
+      await completeTrack(drive);
+    }),
+  );
+  await runPretest(disk, descriptor, passwordText(credentials), options);
+}
+
+export async function encryptSectors(
   disk: ClaimedDisk,
   descriptor: Descriptor,
   key: DriveKey,
@@ -149,15 +171,7 @@ export function resumeOffline(
     try {
       if (direction === "decrypt") return await decryptClaimed(disk, credentials, options, key);
       if (state !== "encrypted") throwFirst(await imageObstacles(disk));
-      if (direction === "none" && options.pretest !== false) {
-        requireTool("qemu-system-x86_64");
-        await disk.write((device) =>
-          using(reopenDrive(device, descriptor, key), (drive) =>
-            refuseIfHibernated(drive).then(() => completeTrack(drive)),
-          ),
-        );
-        await runPretest(disk, descriptor, passwordText(credentials), options);
-      }
+      if (direction === "none") await repeatPretest(disk, descriptor, key, credentials, options);
       return await encryptSectors(disk, descriptor, key, options);
     } finally {
       wipeKey(key);

@@ -12,6 +12,7 @@ export { type EscrowFolder, type InitEscrowOptions, initEscrow } from "./escrow/
 export { type EnrolledMachine, type Fleet, listEscrow } from "./escrow/list.js";
 export { type Reset, type ResetOptions, resetFromEscrow } from "./escrow/reset.js";
 export { type Retirement, retireInEscrow } from "./escrow/retire.js";
+export type { ForgetOptions, Forgotten } from "./forget.js";
 export type { LiveOptions, LiveResult } from "./live/operations.js";
 export { type OpenScope, openScope } from "./open-scope.js";
 export {
@@ -20,6 +21,7 @@ export {
   decryptSystem,
   encryptSystem,
   extendSystem,
+  forgetSystem,
   pauseSystem,
   type Repair,
   type RepairOptions,
@@ -36,5 +38,5 @@ export {
 } from "./rescue-disk.js";
 export { type RunSystemOptions, runSystem } from "./run/run.js";
 export type { EncryptOptions } from "./setup.js";
-export { type SystemState, type SystemStatus, systemStatus } from "./status.js";
+export { type SystemProblem, type SystemState, type SystemStatus, systemStatus } from "./status.js";
 export type { LoaderHealth } from "./track.js";

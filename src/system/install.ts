@@ -1,13 +1,14 @@
 // Setting a drive up and taking that back. After any interruption the drive boots, and either can be run again.
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import { createJournal, type JournalRecord } from "../convert/journal.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import type { Descriptor, Geometry } from "./descriptor.js";
 import { type DriveKey, sealKeyData } from "./key-data.js";
 import { LOADER_SECTORS, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
 import { loaderImage } from "./loader/image.js";
-import { writeNote } from "./notes.js";
+import { noteAlone, writeNote } from "./notes.js";
 import {
-  adoptNewGrub,
+  adoptBootManager,
   fillKeyDataSector,
   readSavedTrack,
   writeBootCode,
@@ -27,8 +28,7 @@ export async function wipeServiceArea(device: BlockDevice, geometry: Geometry): 
   const zeros = (sectors: number): Buffer => Buffer.alloc(sectors * SECTOR_BYTES);
   await writeSectors(device, start, zeros(noteCopySector - start));
   await writeSectors(device, noteCopySector + 1, zeros(start + serviceSectors - noteCopySector - 1));
-  for (const name of ["pimCopy", "hibernated"] as const) await writeNote(device, geometry, name, 0);
-  if (geometry.layout === "compact") await writeNote(device, geometry, "pim", 0);
+  await writeSectors(device, noteCopySector, noteAlone("scrap", 1));
   await device.flush();
   await writeSectors(device, noteCopySector, zeros(1));
   await device.flush();
@@ -41,7 +41,7 @@ export async function installLoader(
   key: DriveKey,
   record: JournalRecord,
 ): Promise<void> {
-  const originalTrack = await readSectors(device, 0, descriptor.savedTrackSectors);
+  const originalTrack = await readWhatIsLeft(device, 0, descriptor.savedTrackSectors);
   const image = await loaderImage(descriptor);
   // Writing zeros also allocates a sparse area, so that the journal still works on a full file system.
   await wipeServiceArea(device, descriptor);
@@ -66,7 +66,7 @@ export async function installLoader(
 
 /** Gives a drive with nothing encrypted its original track back, and zeroes the service area with the key data in it. */
 export async function removeLoader(device: BlockDevice, descriptor: Descriptor): Promise<void> {
-  await adoptNewGrub(device, descriptor);
+  await adoptBootManager(device, descriptor);
   const saved = await readSavedTrack(device, descriptor);
   if (descriptor.layout === "gap") await writeSectors(device, 1, saved.subarray(SECTOR_BYTES));
   if (descriptor.layout === "gpt") {

@@ -1,11 +1,12 @@
 // The standard header in sector 62, and its copy.
 import { randomBytes } from "node:crypto";
-import { isMediumError } from "../convert/bad-sectors.js";
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import type { JournalRecord } from "../convert/journal.js";
+import { looksRandom } from "../convert/randomness.js";
 import { boundaryOf } from "../convert/recover.js";
 import { xtsKeyBytes } from "../crypto/ciphers.js";
 import { pbkdf2 } from "../crypto/kdf.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import { WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { type Credentials, passwordBytes } from "../volume/credentials.js";
@@ -16,7 +17,6 @@ import { SYSTEM_FORMATS } from "./formats.js";
 import { ITERATIONS_PER_PIM, KEY_DATA_SECTOR } from "./layout.js";
 import { readNote, writeNote } from "./notes.js";
 import { rejectKeyfiles } from "./password-rules.js";
-import { looksRandom } from "./signatures.js";
 
 /** A drive's master keys, and what seals them under one password. */
 export interface DriveKey {
@@ -116,13 +116,8 @@ const placesOf = (descriptor: Descriptor) =>
 export async function readKeyData(device: BlockDevice, descriptor: Descriptor): Promise<SealedKeyData[]> {
   const copies: SealedKeyData[] = [];
   for (const { sector, note } of placesOf(descriptor)) {
-    try {
-      const pim = await readNote(device, descriptor, note);
-      copies.push({ keyData: await readSectors(device, sector), pim: pim <= MAX_SYSTEM_PIM ? pim : 0 });
-    } catch (error) {
-      if (!isMediumError(error)) throw error;
-      copies.push({ keyData: Buffer.alloc(SECTOR_BYTES), pim: 0 });
-    }
+    const pim = await readNote(device, descriptor, note);
+    copies.push({ keyData: await readWhatIsLeft(device, sector), pim: pim <= MAX_SYSTEM_PIM ? pim : 0 });
   }
   return copies;
 }

@@ -101,6 +101,10 @@ export const NOTE = {
 } as const;
 export const NOTE_MAGIC = "TZNT";
 
+/** The inventory follows the notes in the descriptor's noteCopySector. Only the host reads it. */
+export const INVENTORY_OFFSET = 64;
+export const INVENTORY_BYTES = 432;
+
 /** What the loader takes from the top of conventional memory. Linux drops its hibernation image if this changes. */
 export const RESERVED_BYTES = 0x10000;
 

@@ -2,7 +2,6 @@
 import { checkLimits } from "../convert/engine.js";
 import { cleanAt } from "../convert/journal.js";
 import { recover } from "../convert/recover.js";
-import { previewDrive } from "../convert/view.js";
 import { type BlockDevice, using } from "../disk/block-device.js";
 import { endSectorOf } from "../disk/partitions.js";
 import { RefusedError } from "../errors.js";
@@ -11,19 +10,14 @@ import type { Credentials } from "../volume/credentials.js";
 import { throwFirst } from "./check.js";
 import { type ConversionResult, conversionResult, type RunOptions, withPausableDisk } from "./claimed-disk.js";
 import { completeTrack, convertDrive } from "./conversion.js";
-import {
-  findDescriptor,
-  requireDescriptor,
-  storeKeyData,
-  tableIfSound,
-  type UnlockedDrive,
-  unlockDrive,
-} from "./drive.js";
+import { findDescriptor, requireDescriptor, storeKeyData, type UnlockedDrive, unlockDrive } from "./drive.js";
 import { foreignState } from "./foreign/marks.js";
-import { refuseIfHibernated, refuseIfTableDisagrees } from "./guards.js";
 import { imageObstacles } from "./image-check.js";
 import { newDriveKey } from "./key-data.js";
 import { checkBootPassword } from "./password-rules.js";
+import { requireAgreement, requireAgreementWithoutKey } from "./preflight/agreement.js";
+import { mendEbrs, recordInventory } from "./preflight/catch-up.js";
+import { refuseIfHibernated } from "./preflight/hibernation.js";
 import { statusOf } from "./status.js";
 import { fillKeyDataSector, writeLoader } from "./track.js";
 
@@ -34,6 +28,7 @@ export async function changeDrivePassword(
   observer: Observer = {},
 ): Promise<void> {
   checkBootPassword(next, drive.descriptor.format, observer);
+  await requireAgreement(drive, "change-track", observer);
   if (drive.key.pim !== 0 && next.pim === undefined) {
     observer.onWarning?.(`The PIM was ${drive.key.pim}, and is now the default. --new-pim sets another.`);
   }
@@ -62,32 +57,37 @@ export async function changePassword(
 }
 
 /** Replaces the boot code and each loader copy with this version's, one at a time. */
-export async function refreshLoader(device: BlockDevice): Promise<void> {
+export async function refreshLoader(device: BlockDevice, observer: Observer = {}): Promise<void> {
   const descriptor = await requireDescriptor(device);
+  await requireAgreementWithoutKey(device, descriptor, "change-track", observer);
   await writeLoader(device, descriptor, true);
   await fillKeyDataSector(device, descriptor);
 }
 
 /** Moves the end of the key scope to where the drive, or the system partition, now ends. The new part is plaintext. */
-export async function extendScope(drive: UnlockedDrive, observer: Observer = {}): Promise<void> {
+export async function extendScope(drive: UnlockedDrive, options: RunOptions = {}): Promise<void> {
   const { journal, descriptor } = drive;
   const { scopeStart, scopeEnd, direction } = journal.record;
-  await refuseIfTableDisagrees(drive, "encrypt", true);
+  // That partitions have outgrown the scope is why we are here, and no cause for a warning.
+  const examination = await requireAgreement(drive, "extend", { ...options, onWarning: undefined });
   await refuseIfHibernated(drive);
-  const table = await tableIfSound((await previewDrive(drive)).device);
+  const { table } = examination.scene;
   const system = table?.partitions.find(({ startSector, container }) => startSector === scopeStart && !container);
   const newEnd = (descriptor.partitionScope && system ? endSectorOf(system) : table?.usableEndSector) ?? scopeEnd;
-  if (newEnd > (table?.usableEndSector ?? newEnd)) {
-    throw new RefusedError("The system partition reaches beyond the end of the disk.", "Enlarge the disk first.");
+  const cut = table?.partitions.find((one) => !one.container && endSectorOf(one) > table.usableEndSector);
+  if (cut) {
+    throw new RefusedError(`Partition ${cut.number} reaches beyond the end of the disk.`, "Enlarge the disk first.");
   }
   if (newEnd <= scopeEnd) return;
-  await recover(drive);
+  await recover(drive, options.skipBadSectors);
+  await mendEbrs(drive, examination.scene);
   // A drive that is being decrypted gets the wider scope too, so that its partition table agrees with it again.
   await journal.commit({ ...cleanAt(journal.record, journal.record.zoneStart), direction, scopeEnd: newEnd });
   await journal.flush();
   await completeTrack(drive);
+  await recordInventory(drive, examination);
   await storeKeyData(drive);
-  observer.onWarning?.(
+  options.onWarning?.(
     "Older rescue disks know the old key scope, which matters if the journal is lost. Make a new one.",
   );
 }

@@ -1,4 +1,5 @@
-import { type BlockDevice, readSectors, writeSectors } from "../disk/block-device.js";
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
+import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import type { Geometry } from "./descriptor.js";
 import { NOTE, NOTE_BYTES, NOTE_MAGIC, NOTE_SECTOR } from "./layout.js";
 
@@ -17,6 +18,13 @@ export function encodeNote(value: number, magic: string = NOTE_MAGIC): Buffer {
   return note;
 }
 
+/** A sector that holds one note and nothing else. */
+export function noteAlone(name: NoteName, value: number): Buffer {
+  const sector = Buffer.alloc(SECTOR_BYTES);
+  sector.set(encodeNote(value), NOTE[name]);
+  return sector;
+}
+
 /** The value of the note at the start of `bytes`, or 0 if there is none. */
 export function decodeNote(bytes: Buffer, magic: string = NOTE_MAGIC): number {
   const value = bytes.readUInt32LE(4);
@@ -24,12 +32,12 @@ export function decodeNote(bytes: Buffer, magic: string = NOTE_MAGIC): number {
 }
 
 export async function readNote(device: BlockDevice, place: NotePlace, name: NoteName): Promise<number> {
-  return decodeNote((await readSectors(device, sectorOf(place, name))).subarray(NOTE[name]));
+  return decodeNote((await readWhatIsLeft(device, sectorOf(place, name))).subarray(NOTE[name]));
 }
 
 /** Does not flush. */
 export async function writeNote(device: BlockDevice, place: NotePlace, name: NoteName, value: number): Promise<void> {
-  const sector = await readSectors(device, sectorOf(place, name));
+  const sector = await readWhatIsLeft(device, sectorOf(place, name));
   sector.set(encodeNote(value), NOTE[name]);
   await writeSectors(device, sectorOf(place, name), sector);
 }

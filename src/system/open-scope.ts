@@ -1,14 +1,14 @@
 // Opens a system drive's key scope as a volume, without pre-boot authentication.
 import { listSectors } from "../convert/bad-sectors.js";
 import type { JournalRecord } from "../convert/journal.js";
-import { boundaryOf, checkScopeFits, recover } from "../convert/recover.js";
+import { boundaryOf, recover } from "../convert/recover.js";
 import { previewDrive, steadyView } from "../convert/view.js";
 import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { claimDisk, shareDisk } from "../disk/claim.js";
 import { type FileDevice, openFileDevice } from "../disk/file-device.js";
 import { type Disk, openDisk, probeFormat } from "../disk/image.js";
-import type { Partition } from "../disk/partitions.js";
+import type { Partition, PartitionTable } from "../disk/partitions.js";
 import { sliceDevice } from "../disk/slice.js";
 import { refuseIfUnwritable } from "../disk/writable.js";
 import { RefusedError, UsageError } from "../errors.js";
@@ -19,11 +19,13 @@ import { neededToOpen, type OpenOptions, type OpenVolume } from "../volume/open.
 import { type UnlockedHeader, wipeUnlocked } from "../volume/unlock.js";
 import { isBeingConverted } from "./control.js";
 import type { Descriptor } from "./descriptor.js";
-import { findDescriptor, reopenDrive, tableIfSound, type UnlockedDrive, unlockDrive } from "./drive.js";
+import { findDescriptor, reopenDrive, type UnlockedDrive, unlockDrive } from "./drive.js";
 import { keyDataOf, refuseIfInterrupted, unlockForeign } from "./foreign/key-data.js";
 import { recordOfHeader } from "./foreign/marks.js";
-import { refuseIfHibernated, refuseSuspendedSwap } from "./guards.js";
 import { iterationsOf, openSealed, sealKeyData, wipeKey } from "./key-data.js";
+import { examine, refuseOver, requireAgreement } from "./preflight/agreement.js";
+import { refuseIfHibernated, refuseSuspendedSwap } from "./preflight/hibernation.js";
+import { cutTo, sectorCountOf } from "./short-clone.js";
 
 export interface OpenScope extends OpenVolume {
   /** The drive's partitions, read through the decryption. Their sectors count from the start of the drive. */
@@ -35,6 +37,7 @@ interface Opened {
   readonly record: JournalRecord;
   /** The whole drive as its OS sees it. */
   readonly plaintext: BlockDevice;
+  readonly table: PartitionTable | undefined;
 }
 
 /** Takes what must be undone when the scope is closed, or opening it fails. */
@@ -58,6 +61,7 @@ async function unlockOurs(
 
 async function openOurs(drive: UnlockedDrive, writable: boolean, options: OpenOptions): Promise<Opened> {
   const { descriptor, key, journal } = drive;
+  const { scene } = await requireAgreement(drive, writable ? "mount" : "read", options);
   if (writable) {
     await refuseIfHibernated(drive);
     await recover(drive);
@@ -69,7 +73,7 @@ async function openOurs(drive: UnlockedDrive, writable: boolean, options: OpenOp
   const { cipher, prf } = descriptor;
   const header = unsealHeader(sealKeyData(descriptor, key, journal.record), cipher, key.headerKey) as VolumeHeader;
   const facts = { header, cipher, prf, mode: "xts", iterations: iterationsOf(descriptor, key.pim) } as const;
-  return { facts, record: journal.record, plaintext };
+  return { facts, record: journal.record, plaintext, table: scene.table };
 }
 
 async function openTheirs(
@@ -87,11 +91,13 @@ async function openTheirs(
   defer(() => wipeUnlocked(facts));
   const cipher = createXts(facts.cipher, facts.header.keyMaterial);
   defer(cipher.wipe);
-  const record = recordOfHeader(facts.header);
-  checkScopeFits(disk, record);
+  const record = cutTo(recordOfHeader(facts.header), sectorCountOf(disk));
+  const keys = { cipher, keyMaterial: facts.header.keyMaterial };
+  const { scene, problems } = await examine({ device: disk, record, keys });
+  refuseOver(problems, writable ? "mount" : "read", options);
   const plaintext = steadyView(disk, cipher, record).device;
   if (writable) await refuseSuspendedSwap(plaintext);
-  return { facts, record, plaintext };
+  return { facts, record, plaintext, table: scene.table };
 }
 
 async function mayWrite(path: string, { writable, onWarning }: OpenOptions): Promise<boolean> {
@@ -126,7 +132,7 @@ async function assemble(
   const descriptor = await findDescriptor(disk);
   const drive = descriptor && (await unlockOurs(disk, descriptor, credentials, options));
   if (drive) defer(drive.close);
-  const { facts, record, plaintext } = await (drive
+  const { facts, record, plaintext, table } = await (drive
     ? openOurs(drive, writable, options)
     : openTheirs(disk, credentials, writable, options, defer));
   defer(() => facts.header.keyMaterial.fill(0));
@@ -142,7 +148,7 @@ async function assemble(
     info: describeVolume(facts, area, { system: true }),
     device: sliceDevice(plaintext, area.startBytes, area.sizeBytes),
     readOnly: !writable,
-    partitions: (await tableIfSound(plaintext))?.partitions ?? [],
+    partitions: table?.partitions ?? [],
     mapping:
       allCiphertext && fd !== undefined
         ? { ...keys, ...area, firstUnit: record.scopeStart, fd, isBlockDevice }

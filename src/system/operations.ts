@@ -10,11 +10,15 @@ import { askToPause } from "./control.js";
 import { type DecryptOptions, decryptOffline } from "./decrypt.js";
 import { encryptOffline, type ResumeOptions, resumeOffline } from "./encrypt.js";
 import { type EscrowOptions, withEscrowKeptCurrent, withFailedSetupRetired } from "./escrow/follow.js";
+import { type ForgetOptions, type Forgotten, forgetDrive } from "./forget.js";
 import type { LiveOptions, LiveResult } from "./live/operations.js";
 import { isRunningSystemDisk } from "./live/route.js";
 import { changePassword, extendOffline, refreshLoader } from "./maintenance.js";
+import { rebuildJournal } from "./repair-journal.js";
+import { repairTable } from "./repair-table.js";
 import type { EncryptOptions } from "./setup.js";
 import { type SystemStatus, systemStatus } from "./status.js";
+import { isBeingDecrypted, turnRoundOffline } from "./turn-round.js";
 
 const live = (): Promise<typeof import("./live/operations.js")> => import("./live/operations.js");
 const liveInstall = (): Promise<typeof import("./live/install.js")> => import("./live/install.js");
@@ -32,14 +36,20 @@ export async function checkSystem(path: string, options: CheckOptions = {}): Pro
 
 /**
  * Checks the disk, writes its rescue disk, prepares its OS, installs the loader, tests it, and encrypts in place.
- * On the disk that this system runs from, it returns with `restartNeeded`: a service encrypts after the restart.
+ * A decryption that is under way is turned round. On the disk that this system runs from, it returns with `restartNeeded`: a service encrypts after the restart.
  */
 export async function encryptSystem(
   path: string,
   credentials: Credentials,
   options: EncryptOptions,
 ): Promise<LiveResult> {
-  const encrypt = (await isRunningSystemDisk(path)) ? (await liveInstall()).encryptLive : encryptOffline;
+  const isLive = await isRunningSystemDisk(path);
+  if (options.journal !== undefined || (await isBeingDecrypted(path))) {
+    const result = await (isLive ? (await live()).turnRoundLive : turnRoundOffline)(path, credentials, options);
+    // Only now is the drive sure to have a record in a folder that was named.
+    return result.foreign ? result : withEscrowKeptCurrent(path, options, async () => result);
+  }
+  const encrypt = isLive ? (await liveInstall()).encryptLive : encryptOffline;
   return withFailedSetupRetired(path, options, (watched) => encrypt(path, credentials, watched));
 }
 
@@ -90,8 +100,8 @@ export async function pauseSystem(path: string): Promise<SystemStatus & { readon
   return { ...(await systemStatus(path)), wasRunning };
 }
 
-async function changing(path: string, work: (device: BlockDevice) => Promise<void>): Promise<void> {
-  await withClaimedDisk(path, (disk) => disk.write(work));
+function changing<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+  return withClaimedDisk(path, (disk) => disk.write(work));
 }
 
 /** The master keys stay, so rescue disks made earlier still open the drive with their own passwords. */
@@ -108,16 +118,27 @@ export async function changeSystemPassword(
 /** Installs this version's loader. It needs no password. */
 export async function refreshSystemLoader(path: string, observer: Observer = {}): Promise<void> {
   if (await isRunningSystemDisk(path)) return (await live()).refreshLoaderLive(path, observer);
-  return changing(path, refreshLoader);
+  return changing(path, (device) => refreshLoader(device, observer));
 }
 
-export type Repair = "loader" | "key-data" | "original-loader" | "journal";
+/** Erases our loader, records and keys from a disk that no longer holds our ciphertext. */
+export async function forgetSystem(path: string, options: ForgetOptions & EscrowOptions = {}): Promise<Forgotten> {
+  const work = (device: BlockDevice): Promise<Forgotten> => forgetDrive(device, options);
+  const change = (await isRunningSystemDisk(path)) ? (await live()).changing : changing;
+  return withEscrowKeptCurrent(path, options, () => change(path, work));
+}
+
+export type Repair = "loader" | "key-data" | "original-loader" | "journal" | "table";
 
 export interface RepairOptions extends Observer {
-  /** Needed for all but "journal". For "key-data" and "original-loader" it may be TrueCrypt's or VeraCrypt's. */
+  /** Needed for all but "journal" and "table". For "key-data" and "original-loader" it may be TrueCrypt's or VeraCrypt's. */
   readonly rescueIso?: string | undefined;
-  /** The rescue disk's for "key-data", the drive's for "journal", either for "original-loader". */
+  /** The rescue disk's for "key-data", the drive's for "journal" and "table", either for "original-loader". */
   readonly credentials?: Credentials | undefined;
+  /** For a journal that is started anew: the first sector that is not encrypted, where the disk does not show it. */
+  readonly boundarySector?: number | undefined;
+  /** For "table": partitions to take as the encrypted system's own, though nothing proves it. */
+  readonly trustPartitions?: readonly number[] | undefined;
 }
 
 function needed<T>(value: T | undefined, repair: Repair, what: string): T {
@@ -151,18 +172,23 @@ async function repairFromForeignDisk(
 /** Runs one of the rescue disk's repairs from a host. */
 export function repairSystem(path: string, repair: Repair, options: RepairOptions): Promise<void> {
   const run = (): Promise<void> => runRepair(path, repair, options);
-  return repair === "original-loader" ? withEscrowKeptCurrent(path, options, run) : run();
+  // The one erases the key, and the other may find that the key scope is larger.
+  return repair === "original-loader" || repair === "journal" ? withEscrowKeptCurrent(path, options, run) : run();
 }
 
-function runRepair(path: string, repair: Repair, options: RepairOptions): Promise<void> {
+async function runRepair(path: string, repair: Repair, options: RepairOptions): Promise<void> {
+  const credentials = (): Credentials => needed(options.credentials, repair, "a password");
+  if (repair === "table") {
+    const work = (device: BlockDevice): Promise<void> => repairTable(device, credentials(), options);
+    return (await isRunningSystemDisk(path)) ? (await live()).interrupting(path, work) : changing(path, work);
+  }
   return changing(path, async (device) => {
+    if (repair === "journal") return rebuildJournal(device, credentials(), options);
     const repairs = await import("./repair.js");
-    const credentials = (): Credentials => needed(options.credentials, repair, "a password");
-    if (repair === "journal") return repairs.rebuildJournal(device, credentials(), options);
     const iso = needed(options.rescueIso, repair, "a rescue disk");
     const rescue = await readRescueIso(iso);
     if (!rescue) return repairFromForeignDisk(device, repair, iso, options);
-    if (repair === "loader") return repairs.restoreLoader(device, rescue);
+    if (repair === "loader") return repairs.restoreLoader(device, rescue, options);
     if (repair === "key-data") return repairs.restoreKeyData(device, rescue, credentials(), options);
     if (repair === "original-loader")
       return repairs.restoreOriginalLoader(device, rescue, options.credentials, options);

@@ -1,6 +1,8 @@
 // Reads a drive and decides where everything would go, or why it cannot.
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
+import { isZeros } from "../convert/randomness.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
-import { GPT_TYPE, largeSectorsRefusal } from "../disk/gpt.js";
+import { GPT_TYPE, largeSectorsRefusal, MBR_EFI_TYPE } from "../disk/gpt.js";
 import {
   endSectorOf,
   firstPartitionSector,
@@ -10,12 +12,12 @@ import {
 } from "../disk/partitions.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Geometry } from "./descriptor.js";
-import { findDescriptor, geometryFor, holdsScrap, refuseIfOursButLost } from "./drive.js";
-import { foreignState } from "./foreign/marks.js";
+import { geometryFor, holdsScrap } from "./drive.js";
 import { MIN_GAP_END_SECTOR } from "./geometry.js";
-import { hibernatedRefusal } from "./guards.js";
 import { BOOT_CODE_BYTES, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
-import { type Contents, contentsOf, isZeros, LINUX_CONTENTS } from "./signatures.js";
+import { refuseIfEncrypted } from "./preflight/encrypted-already.js";
+import { hibernatedRefusal } from "./preflight/hibernation.js";
+import { type Contents, contentsOf, LINUX_CONTENTS } from "./signatures.js";
 
 export interface FoundPartition extends Partition {
   readonly contents: Contents | undefined;
@@ -39,24 +41,7 @@ export interface Scope {
   readonly scopeEnd: number;
 }
 
-const MBR_EFI_TYPE = "ef";
 const LARGE_BLOCK_SECTORS = 8;
-
-async function refuseIfEncrypted(device: BlockDevice): Promise<void> {
-  if (await findDescriptor(device)) {
-    throw new RefusedError(
-      "The disk is already encrypted by trackzero, or on its way there.",
-      "See how far with `trackzero system status`; go on with `system resume`, or back with `system decrypt`.",
-    );
-  }
-  await refuseIfOursButLost(device);
-  if (await foreignState(device)) {
-    throw new RefusedError(
-      "The disk seems already encrypted by TrueCrypt or VeraCrypt: its first track holds their loader or key data.",
-      "Decrypt it first: trackzero system decrypt DISK --journal FILE --rescue-iso THEIR_RESCUE_DISK",
-    );
-  }
-}
 
 function checkExtents(table: PartitionTable): void {
   const sorted = table.partitions
@@ -110,7 +95,7 @@ async function checkServiceArea(device: BlockDevice, table: PartitionTable, geom
         "Shrink it to 128 entries with gdisk.",
       );
     }
-    if (isZeros(await readSectors(device, start, count))) continue;
+    if (isZeros(await readWhatIsLeft(device, start, count))) continue;
     throw layout === "compact"
       ? new RefusedError(
           `The service area is occupied: a boot manager is embedded in ${range}, and there is no gap to move it to.`,

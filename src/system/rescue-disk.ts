@@ -1,5 +1,6 @@
 // Making another rescue disk for a drive, and checking one against it.
 import { type RescueContents, readRescueIso } from "../../rescue/iso.js";
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { openDisk, probeFormat } from "../disk/image.js";
@@ -9,13 +10,18 @@ import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { SALT_BYTES } from "../volume/header.js";
 import type { Descriptor } from "./descriptor.js";
-import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unlockDrive } from "./drive.js";
-import { otherDriveRefusal } from "./evidence.js";
+import {
+  findDescriptor,
+  otherDriveRefusal,
+  reopenDrive,
+  requireDescriptor,
+  type UnlockedDrive,
+  unlockDrive,
+} from "./drive.js";
 import { openSealed, readKeyData, wipeKey } from "./key-data.js";
 import { BOOT_CODE_BYTES, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
 import { passwordText } from "./password-rules.js";
 import { checkRescuePath, rescueContents, saveRescueImage, triedRescueImage } from "./setup.js";
-import { readSavedTrack } from "./track.js";
 
 export interface CreateRescueOptions extends Observer {
   /** Replace a file that is there. */
@@ -40,10 +46,10 @@ export interface RescueReport {
 
 /** Sectors 0-62 as they would be without trackzero, with today's partition table. */
 export async function originalTrackOf(device: BlockDevice, descriptor: Descriptor): Promise<Buffer> {
-  const present = await readSectors(device, 0, TRACK_SECTORS);
+  const present = await readWhatIsLeft(device, 0, TRACK_SECTORS);
   const track = Buffer.alloc(present.length);
   if (descriptor.layout === "gpt") present.copy(track, 0, 0, NOTE_SECTOR * SECTOR_BYTES);
-  track.set(await readSavedTrack(device, descriptor));
+  track.set(await readSectors(device, descriptor.savedTrackSector, descriptor.savedTrackSectors));
   if (mbrEntries(present)) present.copy(track, BOOT_CODE_BYTES, BOOT_CODE_BYTES, SECTOR_BYTES);
   return track;
 }

@@ -3,9 +3,10 @@ import { randomBytes } from "node:crypto";
 import { access, constants, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { buildRescueIso, type RescueContents, readRescueIso } from "../../rescue/iso.js";
+import { findUnreadable, listSectors, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { checkLimits } from "../convert/engine.js";
 import { cleanAt, type JournalRecord } from "../convert/journal.js";
-import { type BlockDevice, readSectors } from "../disk/block-device.js";
+import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError, TrackzeroError, UsageError } from "../errors.js";
 import { escrowKeyFolder, withScratchFolder } from "../host/folders.js";
 import type { Observer } from "../progress.js";
@@ -16,17 +17,19 @@ import { newFileTarget, writeNewFile } from "../volume/new-file.js";
 import type { CheckOptions, Plan } from "./check.js";
 import type { RunOptions } from "./claimed-disk.js";
 import type { Descriptor, SystemCipher, SystemFormat } from "./descriptor.js";
-import { takeWitnesses } from "./evidence.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES, SYSTEM_FORMATS } from "./formats.js";
 import { type DriveKey, newDriveKey, sealKeyData } from "./key-data.js";
 import { TRACK_SECTORS } from "./layout.js";
 import type { LinuxFindings } from "./linux/findings.js";
 import { type OtherSystemPartition, otherSystemsIn } from "./other-systems.js";
 import { checkBootPassword } from "./password-rules.js";
+import { takeWitnesses } from "./preflight/witnesses.js";
 
 export interface EncryptOptions extends CheckOptions, RunOptions {
-  /** Where to write the rescue disk. */
+  /** Where to write the rescue disk. To turn a decryption round, it may be empty: the drive's old one stays valid. */
   readonly rescueIso: string;
+  /** Turns round the decryption of a drive that TrueCrypt or VeraCrypt encrypted, with the journal in this file. */
+  readonly journal?: string | undefined;
   /** Replace a file that is there, which may be another drive's only rescue disk. */
   readonly overwrite?: boolean | undefined;
   readonly format?: SystemFormat | undefined;
@@ -176,7 +179,14 @@ export async function draftSetup(
   const { scopeStart, scopeEnd } = scope;
   const direction = options.pretest === false ? "encrypt" : "none";
   const record: JournalRecord = { direction, scopeStart, scopeEnd, zoneStart: scopeStart, zoneSectors: 0 };
-  const originalTrack = await readSectors(device, 0, TRACK_SECTORS);
+  const bad = await findUnreadable(device, 0, draft.layout === "gap" ? TRACK_SECTORS : 1);
+  if (bad.length > 0 && !options.skipBadSectors) {
+    throw new RefusedError(
+      `Sector ${listSectors(bad)} of the first track, where the system's boot loader lies, cannot be read.`,
+      "Reinstall the boot loader, which rewrites it. Or give it up with --skip-bad-sectors.",
+    );
+  }
+  const originalTrack = await readWhatIsLeft(device, 0, TRACK_SECTORS);
   const key = await newDriveKey(draft, credentials);
   const descriptor = { ...draft, witnesses: await takeWitnesses(device, key.keyMaterial, record) };
   return { plan, descriptor, key, record, rescue: rescueContents(descriptor, key, record, originalTrack) };
@@ -200,9 +210,16 @@ export async function saveRescueImage(image: Buffer, path: string, overwrite = f
 }
 
 /** Makes the key recoverable before the drive depends on it. */
-export async function saveRecovery(path: string, setup: Setup, image: Buffer, options: EncryptOptions): Promise<void> {
-  options.onProgress?.({ label: `Writing the rescue disk ${options.rescueIso}` });
-  await saveRescueImage(image, options.rescueIso, options.overwrite);
+export async function saveRecovery(
+  path: string,
+  setup: Omit<Setup, "plan">,
+  image: Buffer | undefined,
+  options: EncryptOptions,
+): Promise<void> {
+  if (image) {
+    options.onProgress?.({ label: `Writing the rescue disk ${options.rescueIso}` });
+    await saveRescueImage(image, options.rescueIso, options.overwrite);
+  }
   if (options.escrow === undefined) return;
   const { enrolDrive } = await import("./escrow/enrol.js");
   const { machine } = await enrolDrive(options.escrow, path, { ...setup, ...setup.rescue }, options);

@@ -1,5 +1,6 @@
 // What a partition holds, by the marks in its first sectors. No file system is parsed on the host.
-import { type BlockDevice, readBytes, SECTOR_BYTES } from "../disk/block-device.js";
+import { readWhatIsLeft } from "../convert/bad-sectors.js";
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import type { Partition } from "../disk/partitions.js";
 
 export type Contents =
@@ -35,24 +36,9 @@ export async function contentsOf(
   device: BlockDevice,
   { startSector, sectorCount }: Pick<Partition, "startSector" | "sectorCount">,
 ): Promise<Contents | undefined> {
-  const offsetBytes = startSector * SECTOR_BYTES;
   const wholeSectorsLeft = Math.floor(device.sizeBytes / SECTOR_BYTES) - startSector;
-  const lengthBytes = Math.min(PROBE_BYTES, Math.min(sectorCount, wholeSectorsLeft) * SECTOR_BYTES);
-  if (lengthBytes <= 0) return undefined;
-  const start = Buffer.concat([await readBytes(device, offsetBytes, lengthBytes)], PROBE_BYTES);
+  const count = Math.min(PROBE_BYTES / SECTOR_BYTES, sectorCount, wholeSectorsLeft);
+  if (count <= 0) return undefined;
+  const start = Buffer.concat([await readWhatIsLeft(device, startSector, count)], PROBE_BYTES);
   return (Object.keys(TESTS) as Contents[]).find((name) => TESTS[name](start));
-}
-
-/** In 512 random bytes, no value occurs this often, but for one sector in a hundred billion. */
-const TELLING_REPEATS = 20;
-
-/** Whether a sector could be ciphertext. */
-export function looksRandom(sector: Uint8Array): boolean {
-  const counts = new Uint16Array(256);
-  for (const byte of sector) counts[byte] = (counts[byte] ?? 0) + 1;
-  return counts.every((count) => count < TELLING_REPEATS);
-}
-
-export function isZeros(bytes: Buffer): boolean {
-  return bytes.equals(Buffer.alloc(bytes.length));
 }

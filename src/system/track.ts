@@ -1,15 +1,14 @@
 // Our boot code and loader copies on a drive, and the original track that they displace.
-import { isMediumError } from "../convert/bad-sectors.js";
+import { isMediumError, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
-import { mbrEntries } from "../disk/partitions.js";
+import { MBR, mbrEntries } from "../disk/partitions.js";
+import { hasNewBootCode, hasOurBootMagic } from "./boot-code.js";
 import { type Descriptor, decodeDescriptor } from "./descriptor.js";
 import { readKeyData } from "./key-data.js";
 import {
-  BOOT,
   BOOT_CODE_BYTES,
   BOOT_COPY_AFTER_KEY_COPY,
-  BOOT_MAGIC,
   KEY_DATA_SECTOR,
   LOADER_SECTORS,
   NOTE_SECTOR,
@@ -20,8 +19,9 @@ import { writeNote } from "./notes.js";
 
 export type LoaderHealth = "ok" | "backup-only" | "damaged" | "absent";
 
+/** With zeros for a bad sector, which the check before a decryption reports. */
 export function readSavedTrack(device: BlockDevice, descriptor: Descriptor): Promise<Buffer> {
-  return readSectors(device, descriptor.savedTrackSector, descriptor.savedTrackSectors);
+  return readWhatIsLeft(device, descriptor.savedTrackSector, descriptor.savedTrackSectors);
 }
 
 async function isCopyIntact(device: BlockDevice, descriptor: Descriptor, sector: number): Promise<boolean> {
@@ -35,32 +35,46 @@ async function isCopyIntact(device: BlockDevice, descriptor: Descriptor, sector:
 }
 
 export async function loaderHealth(device: BlockDevice, descriptor: Descriptor): Promise<LoaderHealth> {
-  const sectorZero = await readSectors(device, 0);
+  const sectorZero = await readWhatIsLeft(device, 0);
   const [first, second] = await Promise.all(descriptor.loaderSectors.map((at) => isCopyIntact(device, descriptor, at)));
   if (isBootCodeIntact(sectorZero)) return first ? "ok" : second ? "backup-only" : "damaged";
-  const wasOurs = sectorZero.toString("latin1").startsWith(BOOT_MAGIC, BOOT.magic);
-  return wasOurs || (descriptor.layout !== "gpt" && (first || second)) ? "damaged" : "absent";
+  return hasOurBootMagic(sectorZero) || (descriptor.layout !== "gpt" && (first || second)) ? "damaged" : "absent";
 }
 
 /**
- * If GRUB was installed over our track, the rest of its core image has replaced the old one in the gap, and only the
- * new track goes with that. Our own writes never leave GRUB's sector 0 in front of other sectors than the saved ones.
+ * Saves a boot manager that was installed over ours, so that it starts after unlocking and comes back on decrypting.
+ * Unknown boot code may be mere damage, so it counts only if `isNewSystem`, or while the disk can boot without us.
  */
-export async function adoptNewGrub(device: BlockDevice, descriptor: Descriptor): Promise<void> {
-  if (descriptor.layout !== "gap") return;
-  const [track, saved] = [await readSectors(device, 0, TRACK_SECTORS), await readSavedTrack(device, descriptor)];
+export async function adoptBootManager(
+  device: BlockDevice,
+  descriptor: Descriptor,
+  isNewSystem = false,
+): Promise<void> {
+  const saved = await readSavedTrack(device, descriptor);
+  const track = await readWhatIsLeft(device, 0, descriptor.savedTrackSectors);
   const says = (sector: number, text: string): boolean =>
     track.subarray(sector * SECTOR_BYTES, (sector + 1) * SECTOR_BYTES).includes(text);
-  if (!says(0, "GRUB") || !says(1, "loading") || track.subarray(SECTOR_BYTES).equals(saved.subarray(SECTOR_BYTES)))
+  // The rest of GRUB's core image has replaced the old one in the gap, and only the new track goes with that.
+  // Our own writes never leave GRUB's sector 0 in front of other sectors than the saved ones.
+  const hasNewGrubCore =
+    says(0, "GRUB") && says(1, "loading") && !track.subarray(SECTOR_BYTES).equals(saved.subarray(SECTOR_BYTES));
+  const record = await peekJournal(device, descriptor);
+  const isPlain = record !== undefined && record.zoneStart + record.zoneSectors === record.scopeStart;
+  const needsNoCore = descriptor.layout === "gpt" && says(0, "GRUB");
+  if (!hasNewGrubCore && !((isNewSystem || isPlain || needsNoCore) && (await hasNewBootCode(device, descriptor))))
     return;
-  await writeSectors(device, descriptor.savedTrackSector, track);
+
+  // The saved partition table is our record of the partitions, and stays.
+  if (mbrEntries(saved)?.length) saved.copy(track, MBR.tableOffset, MBR.tableOffset, SECTOR_BYTES);
+  const holdsOurLoader = decodeDescriptor(track.subarray(SECTOR_BYTES)) !== undefined;
+  await writeSectors(device, descriptor.savedTrackSector, holdsOurLoader ? track.subarray(0, SECTOR_BYTES) : track);
   await device.flush();
 }
 
 /** Replaces the boot code in sector 0. The partition table stays; only if there is none does the saved one come back. */
 export async function writeBootCode(device: BlockDevice, descriptor: Descriptor, code: Buffer): Promise<void> {
-  const present = await readSectors(device, 0);
-  const saved = await readSectors(device, descriptor.savedTrackSector);
+  const present = await readWhatIsLeft(device, 0);
+  const saved = await readWhatIsLeft(device, descriptor.savedTrackSector);
   const sector = Buffer.from(!mbrEntries(present)?.length && mbrEntries(saved)?.length ? saved : present);
   code.copy(sector, 0, 0, BOOT_CODE_BYTES);
   if (sector.equals(present)) return;
@@ -79,7 +93,7 @@ export async function writeBootCodeCopy(device: BlockDevice, descriptor: Descrip
  * boots: first the copies outside the track, then the boot code that can find them, then the track.
  */
 export async function writeLoader(device: BlockDevice, descriptor: Descriptor, refresh = false): Promise<void> {
-  await adoptNewGrub(device, descriptor);
+  await adoptBootManager(device, descriptor);
   const zoneInFlight = ((await peekJournal(device, descriptor))?.zoneSectors ?? 0) > 0;
   async function writeCopies(sectors: readonly number[]): Promise<void> {
     for (const sector of sectors.toReversed()) {
@@ -93,7 +107,7 @@ export async function writeLoader(device: BlockDevice, descriptor: Descriptor, r
   const displacing = descriptor.layout === "gap" ? descriptor.loaderSectors.filter((at) => at < TRACK_SECTORS) : [];
   if (refresh) await writeBootCodeCopy(device, descriptor);
   await writeCopies(descriptor.loaderSectors.filter((sector) => !displacing.includes(sector)));
-  const sectorZero = await readSectors(device, 0);
+  const sectorZero = await readWhatIsLeft(device, 0);
   await writeBootCode(
     device,
     descriptor,

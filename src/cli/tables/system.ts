@@ -8,7 +8,11 @@ const row = (name: string, summary: string, rest: string): CommandRow => ({
 
 export const rows: readonly CommandRow[] = [
   row("system check", "Say what encrypting a disk would do, or why it cannot be done", "debian.qcow2"),
-  row("system encrypt", "Encrypt an installed system in place", "debian.qcow2 --rescue-iso rescue.iso"),
+  row(
+    "system encrypt",
+    "Encrypt an installed system in place, or turn a paused decryption round",
+    "debian.qcow2 --rescue-iso rescue.iso",
+  ),
   row("system status", "Show how much is encrypted; needs no password", "debian.qcow2 --json"),
   row("system pause", "Pause a conversion that is running", "debian.qcow2"),
   row("system resume", "Go on with a paused or interrupted conversion", "debian.qcow2 --rate 50M"),
@@ -16,6 +20,7 @@ export const rows: readonly CommandRow[] = [
   row("system passwd", "Change the pre-boot password", "debian.qcow2"),
   row("system run", "Start a disk in QEMU, and convert it meanwhile", "debian.qcow2 --memory 2G"),
   row("system extend", "Widen the key scope of a disk that has grown, and encrypt the new part", "debian.qcow2"),
+  row("system forget", "Erase the loader and keys from a disk that was reinstalled or formatted", "debian.qcow2"),
   row("system refresh-loader", "Install this version's boot loader", "debian.qcow2"),
   row("system repair loader", "Restore the boot loader", "debian.qcow2 --rescue-iso rescue.iso"),
   row(
@@ -28,7 +33,8 @@ export const rows: readonly CommandRow[] = [
     "Restore the original loader of a decrypted disk",
     "debian.qcow2 --rescue-iso rescue.iso",
   ),
-  row("system repair journal", "Rebuild a destroyed journal from the disk's header", "debian.qcow2"),
+  row("system repair journal", "Rebuild a journal that is destroyed or out of date", "debian.qcow2"),
+  row("system repair table", "Check and record a changed partition table, and mend it where needed", "debian.qcow2"),
   row("rescue create", "Make another rescue disk", "debian.qcow2 -o rescue.iso"),
   row("rescue verify", "Check a rescue disk against its drive, and boot it", "rescue.iso --disk debian.qcow2"),
   row("escrow init", "Make an escrow folder and its key pair", "fleet"),

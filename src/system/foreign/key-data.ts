@@ -1,5 +1,6 @@
 // The key data of a TrueCrypt or VeraCrypt system drive, and of their rescue disks.
-import { type BlockDevice, readBytes, readSectors, SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { readWhatIsLeft } from "../../convert/bad-sectors.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
 import { RefusedError } from "../../errors.js";
 import type { Credentials } from "../../volume/credentials.js";
@@ -46,10 +47,10 @@ export function unlockForeign(
   return unlockHeader(candidates, credentials, { failure, ...options, system: true, likely: { prf: "sha256" } });
 }
 
-/** Sector 62, or zeros if the disk is too small to have one. */
+/** Sector 62, or zeros if it is unreadable or the disk is too small to have one. */
 export async function keyDataOf(device: BlockDevice): Promise<Buffer> {
   return device.sizeBytes > TRACK_SECTORS * SECTOR_BYTES
-    ? readSectors(device, KEY_DATA_SECTOR)
+    ? readWhatIsLeft(device, KEY_DATA_SECTOR)
     : Buffer.alloc(SECTOR_BYTES);
 }
 

@@ -1,12 +1,13 @@
 // Recognising a drive that TrueCrypt or VeraCrypt encrypted, and the one mark that we leave on it.
+import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import type { JournalRecord } from "../../convert/journal.js";
+import { isZeros, looksRandom } from "../../convert/randomness.js";
 import { crc32 } from "../../crypto/crc32.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import type { VolumeHeader } from "../../volume/header.js";
 import { KEY_DATA_SECTOR, NOTE_BYTES, NOTE_SECTOR, TRACK_SECTORS } from "../layout.js";
 import { decodeNote, encodeNote } from "../notes.js";
-import { isZeros, looksRandom } from "../signatures.js";
 
 /** The mark is a note in the last bytes before the key data, which their loaders all but never reach. */
 const MARK_OFFSET = SECTOR_BYTES - NOTE_BYTES;
@@ -38,13 +39,13 @@ export function namesForeignLoader(sectorZero: Buffer): boolean {
 /** For a drive that is not ours: undefined if it does not seem to be theirs either. */
 export async function foreignState(device: BlockDevice): Promise<"encrypted" | "decrypting" | "plain" | undefined> {
   if (device.sizeBytes <= TRACK_SECTORS * SECTOR_BYTES) return undefined;
-  const [before, keyData] = [await readSectors(device, NOTE_SECTOR), await readSectors(device, KEY_DATA_SECTOR)];
+  const [before, keyData] = [await readWhatIsLeft(device, NOTE_SECTOR), await readWhatIsLeft(device, KEY_DATA_SECTOR)];
   const mark = before.subarray(MARK_OFFSET);
   if (journalTagIn(mark) !== 0) return "decrypting";
   if (mark.equals(decryptedMark(keyData))) return "plain";
   // Key data cannot be told from random bytes. But a boot manager that reaches sector 62 fills sector 61 too.
   const standsAlone = looksRandom(keyData) && isZeros(before.subarray(0, MARK_OFFSET));
-  return standsAlone || namesForeignLoader(await readSectors(device, 0)) ? "encrypted" : undefined;
+  return standsAlone || namesForeignLoader(await readWhatIsLeft(device, 0)) ? "encrypted" : undefined;
 }
 
 /** The scope and the boundary that a system header states. */

@@ -1,4 +1,5 @@
 // Changes to the first track of a drive that TrueCrypt or VeraCrypt encrypted.
+import type { JournalRecord } from "../../convert/journal.js";
 import { createXts } from "../../crypto/xts.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../../disk/block-device.js";
 import { RefusedError, WrongPasswordError } from "../../errors.js";
@@ -7,11 +8,14 @@ import { type Credentials, kdfPassword } from "../../volume/credentials.js";
 import { SALT_BYTES, sealHeader } from "../../volume/header.js";
 import { sealAfresh } from "../../volume/seal.js";
 import { type UnlockedHeader, wipeUnlocked } from "../../volume/unlock.js";
-import { tableIfSound } from "../drive.js";
-import { gatherEvidence, otherDriveRefusal, refuseWrongBoundary } from "../evidence.js";
-import { BOOT_CODE_BYTES, KEY_DATA_SECTOR } from "../layout.js";
+import { otherDriveRefusal } from "../drive.js";
+import { BOOT_CODE_BYTES, KEY_DATA_SECTOR, TRACK_SECTORS } from "../layout.js";
 import { checkBootPassword } from "../password-rules.js";
+import { type Examination, examine, refuseOver, requirePlaintextWithoutKey } from "../preflight/agreement.js";
+import { stops } from "../preflight/problems.js";
 import { restoreKeyData, stillEncrypted } from "../repair.js";
+import { cutTo, sectorCountOf } from "../short-clone.js";
+import { tableIfSound } from "../table.js";
 import { type ForeignRescue, keyDataOf, refuseIfInterrupted, unlockForeign } from "./key-data.js";
 import { foreignState, recordOfHeader } from "./marks.js";
 
@@ -23,6 +27,16 @@ async function withUnlocked<T>(
 ): Promise<T> {
   const unlocked = await unlocking;
   return work(unlocked).finally(() => wipeUnlocked(unlocked));
+}
+
+/** Compares the disk with what a header says of it, or with `record` in its place. */
+async function examineUnder(
+  device: BlockDevice,
+  { header, cipher: name }: UnlockedHeader,
+  record: JournalRecord = recordOfHeader(header),
+): Promise<Examination> {
+  const keys = { cipher: createXts(name, header.keyMaterial), keyMaterial: header.keyMaterial };
+  return examine({ device, record: cutTo(record, sectorCountOf(device)), keys }).finally(keys.cipher.wipe);
 }
 
 /** Their format has one copy only, so this relies on the disk writing a sector whole. */
@@ -40,6 +54,7 @@ export async function changeForeignPassword(
   await refuseIfInterrupted(device);
   await withUnlocked(unlockForeign([await keyDataOf(device)], credentials, observer), async (unlocked) => {
     checkBootPassword(next, unlocked.header.magic === "VERA" ? "veracrypt" : "truecrypt", observer);
+    refuseOver((await examineUnder(device, unlocked)).problems, "change-track", observer);
     const password = await kdfPassword(next);
     const sealing = { ...unlocked, system: true, pim: next.pim, password };
     await writeKeyData(device, await sealAfresh(unlocked.header, sealing).finally(() => password.fill(0)));
@@ -57,8 +72,6 @@ export async function restoreForeignKeyData(
   const failure = "The password does not open the rescue disk's key data.";
   await withUnlocked(unlockForeign([rescue.keyData], credentials, { ...observer, failure }), async (unlocked) => {
     const { header, cipher: name, prf, headerKey } = unlocked;
-    const stated = recordOfHeader(header);
-    if (stated.scopeEnd * SECTOR_BYTES > device.sizeBytes) throw otherDriveRefusal();
 
     // If the same password opens the drive's own header, that has the better boundary.
     const own = await unlockForeign([await keyDataOf(device)], credentials, { ...observer, hash: prf }).catch(
@@ -71,21 +84,13 @@ export async function restoreForeignKeyData(
     if (own && !sameKey) throw otherDriveRefusal();
     if (own) return observer.onWarning?.("The drive's key data opens with this password already, and stays as it is.");
 
-    const cipher = createXts(name, header.keyMaterial);
-    try {
-      const asStated = await gatherEvidence(device, cipher, stated);
-      if (!asStated.keyFits) throw otherDriveRefusal();
-      if (asStated.misplacedSector === undefined) return await writeKeyData(device, rescue.keyData);
-      // A disk that was made in mid-conversion may have outlived that.
-      refuseWrongBoundary(
-        await gatherEvidence(device, cipher, { ...stated, zoneStart: stated.scopeEnd }),
-        "The rescue disk",
-      );
-      const whole = { ...header, encryptedBytes: header.sizeBytes };
-      await writeKeyData(device, sealHeader(whole, name, headerKey, rescue.keyData.subarray(0, SALT_BYTES)));
-    } finally {
-      cipher.wipe();
-    }
+    const { scene, problems } = await examineUnder(device, unlocked);
+    if (!scene.samples.some(({ kind }) => kind === "ciphertext")) throw otherDriveRefusal();
+    if (!problems.some((problem) => stops(problem, "start-journal"))) return writeKeyData(device, rescue.keyData);
+    // A disk that was made in mid-conversion may have outlived that.
+    const whole = { ...header, encryptedBytes: header.sizeBytes };
+    refuseOver((await examineUnder(device, unlocked, recordOfHeader(whole))).problems, "start-journal");
+    await writeKeyData(device, sealHeader(whole, name, headerKey, rescue.keyData.subarray(0, SALT_BYTES)));
   });
 }
 
@@ -143,10 +148,16 @@ export async function restoreForeignOriginalLoader(
   await refuseIfInterrupted(device);
   const originalTrack = await originalTrackFor(device, rescue);
   if (credentials) {
-    const unlocking = unlockForeign([await keyDataOf(device)], credentials, observer);
-    const { scopeStart, zoneStart } = await withUnlocked(unlocking, async ({ header }) => recordOfHeader(header));
-    if (zoneStart > scopeStart) throw stillEncrypted(zoneStart - scopeStart);
-  } else if ((await foreignState(device)) !== "plain") {
+    await withUnlocked(unlockForeign([await keyDataOf(device)], credentials, observer), async (unlocked) => {
+      const { scopeStart, zoneStart } = recordOfHeader(unlocked.header);
+      if (zoneStart > scopeStart) throw stillEncrypted(zoneStart - scopeStart);
+      refuseOver((await examineUnder(device, unlocked)).problems, "drop-key", observer);
+    });
+  } else if ((await foreignState(device)) === "plain") {
+    const [scopeStart, scopeEnd] = [TRACK_SECTORS, sectorCountOf(device)];
+    const record = { direction: "decrypt", scopeStart, scopeEnd, zoneStart: scopeStart, zoneSectors: 0 } as const;
+    await requirePlaintextWithoutKey({ device, record });
+  } else {
     throw new RefusedError(
       "The drive may still be encrypted, and the original loader would replace its key data.",
       "Decrypt it first. If it is decrypted, give its password with --password-file, so that its header can show that.",

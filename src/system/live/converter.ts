@@ -16,6 +16,7 @@ import { keyOfPresentPassword } from "./header-key.js";
 import { descriptorOf, mappedDrive, type Workplace, wrapUp } from "./job.js";
 import { nameOf, ROUTE_NAME, refuseUnknownTables, route } from "./mappings.js";
 import { removeOrder, writeOrder } from "./order.js";
+import { unrecoveredZoneRefusal } from "./running-disk.js";
 
 /** Larger zones are hardly faster, and make the system wait longer. */
 const ZONE_SECTORS = (4 * MIB) / SECTOR_BYTES;
@@ -58,9 +59,7 @@ async function clearHibernatedNote({ device, descriptor }: UnlockedDrive): Promi
 async function moveBoundary(place: Workplace, drive: UnlockedDrive, observer: Observer): Promise<ConversionOutcome> {
   const { direction, limits, mapper } = place;
   const { record } = drive.journal;
-  if (record.zoneSectors > 0) {
-    throw new RefusedError("A zone is in flight that the loader did not recover.", "Restart the machine.");
-  }
+  if (record.zoneSectors > 0) throw unrecoveredZoneRefusal();
   // Somebody has begun to decrypt the drive, offline or at the prompt, since the order was given.
   if (direction === "encrypt" && record.direction === "decrypt") return { pausedBy: "asked", skippedSectors: [] };
   if (Number(readFileSync(`/sys/dev/block/${place.boot.lowerDevice}/size`, "latin1")) < record.scopeEnd) {

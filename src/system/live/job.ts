@@ -1,12 +1,14 @@
 // One run of the converter: all that it must know without reading the disk's file systems, and its recovery.
 import { readFile } from "node:fs/promises";
 import type { ConversionLimits } from "../../convert/engine.js";
-import { type JournalRecord, openJournal } from "../../convert/journal.js";
+import type { JournalRecord } from "../../convert/journal.js";
 import { recover } from "../../convert/recover.js";
 import { createXts } from "../../crypto/xts.js";
 import { type BlockDevice, SECTOR_BYTES, using } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { type Descriptor, decodeDescriptor } from "../descriptor.js";
+import type { Allowances } from "../preflight/problems.js";
+import { openDriveJournal } from "../short-clone.js";
 import { type BootKeys, type BootState, readBootKeys, wipeKeys } from "./boot-state.js";
 import { type DeviceMapper, openDeviceMapper } from "./device-mapper.js";
 import { isZoneHeld, type MappedDrive, unroute, ZONE_NAME } from "./mappings.js";
@@ -18,7 +20,7 @@ import { plaintextRows } from "./tables.js";
 export interface Job {
   readonly boot: BootState;
   readonly direction: "encrypt" | "decrypt";
-  readonly limits: ConversionLimits;
+  readonly limits: ConversionLimits & Allowances;
 }
 
 /** A job with the things that it works on. */
@@ -68,13 +70,17 @@ export async function wrapUp(place: Workplace): Promise<number[]> {
   const { keyMaterial } = place.keys;
   if (!mapper.find(ZONE_NAME)) return [];
   const descriptor = descriptorOf(place.boot);
-  const journal = await openJournal(device, descriptor, keyMaterial);
-  if (!journal) throw new TrackzeroError("The drive's journal was damaged during the conversion.");
-  if (journal.record.zoneSectors > 0 && !isZoneHeld(mapper)) {
-    throw new TrackzeroError(`Another program resumed ${ZONE_NAME} in the middle of a zone. Restart the machine.`);
-  }
   const cipher = createXts(descriptor.cipher, keyMaterial);
-  const lost = await recover({ device, cipher, journal }, place.limits.skipBadSectors).finally(cipher.wipe);
-  await unroute(mappedDrive(place, journal.record), journal.record.zoneStart);
-  return lost;
+  try {
+    const journal = await openDriveJournal(device, descriptor, keyMaterial, cipher);
+    if (!journal) throw new TrackzeroError("The drive's journal was damaged during the conversion.");
+    if (journal.record.zoneSectors > 0 && !isZoneHeld(mapper)) {
+      throw new TrackzeroError(`Another program resumed ${ZONE_NAME} in the middle of a zone. Restart the machine.`);
+    }
+    const lost = await recover({ device, cipher, journal }, place.limits.skipBadSectors);
+    await unroute(mappedDrive(place, journal.record), journal.record.zoneStart);
+    return lost;
+  } finally {
+    cipher.wipe();
+  }
 }

@@ -1,5 +1,6 @@
 // What can be done to the disk that this system runs from. The service converts; these commands only direct it.
 import { type ConversionOutcome, checkLimits } from "../../convert/engine.js";
+import { cleanAt } from "../../convert/journal.js";
 import { boundaryOf } from "../../convert/recover.js";
 import { type BlockDevice, using } from "../../disk/block-device.js";
 import { refuseIfWriteProtected } from "../../disk/writable.js";
@@ -13,12 +14,21 @@ import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unl
 import { removeLoader } from "../install.js";
 import { integrateRunningSystem } from "../linux/running.js";
 import { changePassword, extendScope, refreshLoader } from "../maintenance.js";
+import { requireAgreement, requireAgreementWithoutKey } from "../preflight/agreement.js";
+import type { EncryptOptions } from "../setup.js";
 import { type SystemStatus, systemStatus } from "../status.js";
+import { checkTurnRound, renewRecovery } from "../turn-round.js";
 import { hasBootKeys, lockKeys, readBootKeys, readBootState, saveBootKeys, wipeKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { refuseWithoutMemory } from "./memory.js";
 import { clearOutcome, readOrder, readOutcome, writeOrder } from "./order.js";
-import { openRunningDisk, requireRoot, secondConverterRefusal, withRunningDiskLock } from "./running-disk.js";
+import {
+  openRunningDisk,
+  requireRoot,
+  secondConverterRefusal,
+  unrecoveredZoneRefusal,
+  withRunningDiskLock,
+} from "./running-disk.js";
 import {
   installService,
   isServiceActive,
@@ -41,7 +51,8 @@ export interface LiveResult extends ConversionResult {
 
 const NOTHING_SKIPPED: ConversionOutcome = { skippedSectors: [] };
 
-async function changing<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+export async function changing<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+  requireRoot(path);
   await refuseIfWriteProtected(path);
   return withRunningDiskLock(path, (watch) =>
     using(openRunningDisk(path), (device) => work(watch.device(path, device))),
@@ -49,7 +60,7 @@ async function changing<T>(path: string, work: (device: BlockDevice) => Promise<
 }
 
 /** Stops a running conversion for as long as `work` takes. */
-async function interrupting<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
+export async function interrupting<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
   requireRoot(path);
   refuseWithoutSystemd();
   const wasRunning = await stopService();
@@ -144,6 +155,7 @@ export async function resumeLive(
     return using(unlockWithBootKeys(device, descriptor, askCredentials, options), async (drive) => {
       const direction = drive.journal.record.direction === "decrypt" ? "decrypt" : "encrypt";
       const bytesPerSecond = options.bytesPerSecond ?? (await readOrder())?.bytesPerSecond;
+      await requireAgreement(drive, direction, options);
       await give(drive, direction, { ...options, bytesPerSecond });
       return direction;
     });
@@ -163,6 +175,7 @@ async function beginDecryption(path: string, drive: UnlockedDrive, options: Live
   const { device, descriptor, journal } = drive;
   if (await startedThroughLoader(descriptor)) {
     refuseWithoutMemory();
+    await requireAgreement(drive, "decrypt", options);
     await give(drive, "decrypt", options);
     return true;
   }
@@ -172,6 +185,7 @@ async function beginDecryption(path: string, drive: UnlockedDrive, options: Live
       "Restart it and type the password, then try again.",
     );
   }
+  await requireAgreement(drive, "drop-key", options);
   options.onProgress?.({ label: "Removing the boot loader" });
   await removeLoader(device, descriptor);
   return false;
@@ -199,6 +213,30 @@ export async function decryptLive(
   return conversionResult(await systemStatus(path), NOTHING_SKIPPED);
 }
 
+export async function turnRoundLive(
+  path: string,
+  credentials: Credentials,
+  options: EncryptOptions,
+): Promise<LiveResult> {
+  checkLimits(options);
+  await interrupting(path, async (device) => {
+    const descriptor = await requireDescriptor(device);
+    if (!(await startedThroughLoader(descriptor))) throw notUnlockedRefusal(path);
+    refuseWithoutMemory();
+    await using(unlockDrive(device, descriptor, credentials, options), async (drive) => {
+      const { journal } = drive;
+      await checkTurnRound(path, drive, options);
+      if (journal.record.zoneSectors > 0) throw unrecoveredZoneRefusal();
+      await renewRecovery(path, drive, options);
+      // The converter does not encrypt against the journal's direction.
+      await journal.commit({ ...cleanAt(journal.record, journal.record.zoneStart), direction: "encrypt" });
+      await journal.flush();
+      await give(drive, "encrypt", options);
+    });
+  });
+  return follow(path, "encrypt", options);
+}
+
 export async function extendLive(
   path: string,
   credentials: Credentials,
@@ -209,7 +247,7 @@ export async function extendLive(
     const descriptor = await requireDescriptor(device);
     if (!(await startedThroughLoader(descriptor))) throw notUnlockedRefusal(path);
     return using(unlockDrive(device, descriptor, credentials, options), async (drive) => {
-      await extendScope(drive);
+      await extendScope(drive, options);
       const { direction, zoneStart, scopeEnd } = drive.journal.record;
       if (direction === "decrypt" || zoneStart === scopeEnd) return false;
       await give(drive, "encrypt", options);
@@ -239,7 +277,9 @@ export function changePasswordLive(
 /** The integration goes first: a newer one understands the older loader's hand-off, and not the other way round. */
 export function refreshLoaderLive(path: string, observer: Observer = {}): Promise<void> {
   return interrupting(path, async (device) => {
-    if ((await requireDescriptor(device)).linuxIntegration) await integrateRunningSystem("install", path, observer);
+    const descriptor = await requireDescriptor(device);
+    await requireAgreementWithoutKey(device, descriptor, "change-track", observer);
+    if (descriptor.linuxIntegration) await integrateRunningSystem("install", path, observer);
     if (await readOrder()) await installService();
     await refreshLoader(device);
   });

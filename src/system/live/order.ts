@@ -3,13 +3,14 @@ import { mkdir, open, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { ConversionLimits, ConversionOutcome } from "../../convert/engine.js";
 import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
+import type { Allowances } from "../preflight/problems.js";
 import { ORDER_FILE, OUTCOME_FILE } from "./places.js";
 
 const VERSION = 1;
 /** "clean-up" is what remains of a decryption once the loader is gone. */
 const WISHES = ["encrypt", "decrypt", "pause", "clean-up"] as const;
 
-export interface Order extends ConversionLimits {
+export interface Order extends ConversionLimits, Allowances {
   readonly driveId: string;
   readonly wish: (typeof WISHES)[number];
   /** The boot in which it was given. */
@@ -45,7 +46,25 @@ export function parseOrder(text: string): Order | undefined {
   const within = (value: unknown, least: number, most: number): value is number | undefined =>
     value === undefined || (typeof value === "number" && value >= least && value <= most);
   if (!within(bytesPerSecond, 1, Number.MAX_SAFE_INTEGER) || !within(stopAtPercent, 0, 100)) return undefined;
-  return { driveId, wish, bootId, bytesPerSecond, stopAtPercent, skipBadSectors: fields.skipBadSectors === true };
+  return {
+    driveId,
+    wish,
+    bootId,
+    bytesPerSecond,
+    stopAtPercent,
+    skipBadSectors: fields.skipBadSectors === true,
+    ...allowancesIn(fields),
+  };
+}
+
+/** Those that are absent stay so. */
+function allowancesIn({ leavePartitions, trustPartitions, leaveStraySectors }: Record<string, unknown>): Allowances {
+  const isNumbers = (value: unknown): value is number[] => Array.isArray(value) && value.every(Number.isInteger);
+  return {
+    ...(isNumbers(leavePartitions) && { leavePartitions }),
+    ...(isNumbers(trustPartitions) && { trustPartitions }),
+    ...(leaveStraySectors === true && { leaveStraySectors }),
+  };
 }
 
 async function readIfThere(path: string): Promise<string | undefined> {
@@ -63,7 +82,16 @@ export async function readOrder(): Promise<Order | undefined> {
 export async function writeOrder(order: Omit<Order, "bootId">): Promise<void> {
   const { driveId, wish, bytesPerSecond, stopAtPercent, skipBadSectors } = order;
   const bootId = await currentBootId();
-  const fields = { version: VERSION, driveId, wish, bootId, bytesPerSecond, stopAtPercent, skipBadSectors };
+  const fields = {
+    version: VERSION,
+    driveId,
+    wish,
+    bootId,
+    bytesPerSecond,
+    stopAtPercent,
+    skipBadSectors,
+    ...allowancesIn({ ...order }),
+  };
   const [folder, draft] = [dirname(ORDER_FILE), `${ORDER_FILE}.${process.pid}`];
   await mkdir(folder, { recursive: true });
   await writeFile(draft, `${JSON.stringify(fields)}\n`, { flush: true, mode: 0o644 });
@@ -79,7 +107,7 @@ export function removeOrder(): Promise<void> {
 interface Report {
   readonly version: number;
   readonly outcome?: ConversionOutcome;
-  readonly refusal?: Pick<RefusedError, "reason" | "remedy">;
+  readonly refusal?: Pick<RefusedError, "reason" | "remedy"> & { readonly code?: string };
   readonly failure?: string;
 }
 
@@ -91,7 +119,8 @@ export function reportOutcome(outcome: ConversionOutcome): Promise<void> {
 }
 
 export function reportError(error: unknown): Promise<void> {
-  if (error instanceof RefusedError) return writeReport({ refusal: { reason: error.reason, remedy: error.remedy } });
+  if (error instanceof RefusedError)
+    return writeReport({ refusal: { reason: error.reason, remedy: error.remedy, code: error.code } });
   return writeReport({ failure: errorMessage(error) });
 }
 
@@ -103,7 +132,7 @@ export function clearOutcome(): Promise<void> {
 export async function readOutcome(): Promise<ConversionOutcome | undefined> {
   const { version, outcome, refusal, failure } = JSON.parse((await readIfThere(OUTCOME_FILE)) || "{}") as Report;
   if (version !== VERSION) return undefined;
-  if (refusal) throw new RefusedError(refusal.reason, refusal.remedy);
+  if (refusal) throw new RefusedError(refusal.reason, refusal.remedy, refusal.code);
   if (failure !== undefined) throw new TrackzeroError(failure);
   return outcome;
 }

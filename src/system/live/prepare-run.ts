@@ -35,8 +35,7 @@ export async function prepareRun(observer: Observer): Promise<string | undefined
   const direction = directionOrdered(order, boot.driveId, await currentBootId());
   if (!direction) return `The conversion is paused. To go on: trackzero system resume /dev/${boot.diskName}`;
 
-  const { bytesPerSecond, stopAtPercent, skipBadSectors } = order;
   await clearOutcome();
-  stage({ boot, direction, limits: { bytesPerSecond, stopAtPercent, skipBadSectors } });
+  stage({ boot, direction, limits: order });
   return undefined;
 }

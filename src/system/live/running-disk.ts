@@ -21,6 +21,10 @@ export function secondConverterRefusal(path: string): RefusedError {
   );
 }
 
+export function unrecoveredZoneRefusal(): RefusedError {
+  return new RefusedError("An interrupted conversion has not been recovered by the loader.", "Restart the machine.");
+}
+
 /** Runs `work` as the only trackzero process that may change the disk. Its writes go through `watch`. */
 export async function withRunningDiskLock<T>(path: string, work: (watch: WriteWatch) => Promise<T>): Promise<T> {
   await mkdir(dirname(RUN_FOLDER), { recursive: true, mode: 0o700 });

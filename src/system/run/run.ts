@@ -11,8 +11,9 @@ import { convertDrive } from "../conversion.js";
 import { decryptClaimed } from "../decrypt.js";
 import { findDescriptor, reopenDrive, type UnlockedDrive, unlockDrive } from "../drive.js";
 import { withEscrowKeptCurrent } from "../escrow/follow.js";
-import { refuseIfHibernated, refuseIfTableDisagrees } from "../guards.js";
 import { readNote } from "../notes.js";
+import { requireAgreement } from "../preflight/agreement.js";
+import { refuseIfHibernated } from "../preflight/hibernation.js";
 import { type SystemState, stateOf, statusOf } from "../status.js";
 import { encryptedView, type GuestView, plaintextView } from "./guest-views.js";
 import { checkMachine } from "./machine.js";
@@ -76,7 +77,7 @@ function conversionBehind(
 }
 
 /** A hibernated system may wake, and the boundary stays where it left it. */
-async function isFreeToConvert(drive: UnlockedDrive, direction: Direction, options: RunOptions): Promise<boolean> {
+async function isFreeToConvert(drive: UnlockedDrive, options: RunOptions): Promise<boolean> {
   try {
     await refuseIfHibernated(drive);
   } catch (error) {
@@ -84,7 +85,6 @@ async function isFreeToConvert(drive: UnlockedDrive, direction: Direction, optio
     options.onWarning?.("The system is hibernated, so nothing is converted until it has been shut down.");
     return false;
   }
-  await refuseIfTableDisagrees(drive, direction);
   return true;
 }
 
@@ -100,9 +100,14 @@ async function runUnlocked(
     );
   }
   const wanted = directionFor(stateOf(drive.journal.record), options);
-  const direction = wanted && (await isFreeToConvert(drive, wanted, options)) ? wanted : undefined;
+  const direction = wanted && (await isFreeToConvert(drive, options)) ? wanted : undefined;
   if (!direction && !options.unlockOnHost) return runSession(drive.device, options);
 
+  // The converter checks again and gives the warnings, but a refusal must come before the guest starts.
+  const { skipBadSectors, trustPartitions } = options;
+  await (direction
+    ? requireAgreement(drive, direction, { ...options, onWarning: undefined })
+    : requireAgreement(drive, "mount", { skipBadSectors, trustPartitions, onWarning: options.onWarning }));
   await recover(drive, options.skipBadSectors);
   const view = await (options.unlockOnHost ? plaintextView : encryptedView)(drive);
   return runSession(view.device, options, direction && conversionBehind(path, drive, view, direction, options));
@@ -136,6 +141,7 @@ function runChecked(
         "Run it with neither --unlock-on-host nor --decrypt.",
       );
     }
+    for (const { message } of before.problems) options.onWarning?.(message);
     const note = !options.decrypt && IDLE_NOTES[before.state];
     if (note) options.onWarning?.(note);
 

@@ -7,13 +7,14 @@ import { execa } from "execa";
 import { readRescueIso } from "../../../dist/rescue/iso.js";
 import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import * as library from "../../../dist/src/index.js";
-import { decryptForeign } from "../../../dist/src/system/foreign/decrypt.js";
+import { convertForeign } from "../../../dist/src/system/foreign/convert.js";
 import { fileWith, scratch, trackzeroJson } from "../../support/cli.js";
 import { mbrDisk } from "../../support/disks.js";
 import { faultyDevice } from "../../support/faulty-device.js";
 import { PASSWORD, systemFixture } from "../../support/system.js";
 
 const CREDENTIALS = { password: PASSWORD };
+const decryptForeign = (device, credentials, options) => convertForeign(device, credentials, options, "decrypt");
 const keyDataOf = (bytes) => bytes.subarray(62 * 512, 63 * 512);
 
 function theirRescueDisk(folder, keyData, originalTrack) {
@@ -25,8 +26,8 @@ function theirRescueDisk(folder, keyData, originalTrack) {
 }
 
 /** Their layout: standard key data and ciphertext, their name in sector 0, and nothing of ours. */
-async function theirDrive(t, stopAtPercent) {
-  const original = mbrDisk({ sizeBytes: 575 * 512, firstSector: 63 }).fill("text ", 63 * 512);
+async function theirDrive(t, stopAtPercent, firstSector = 63) {
+  const original = mbrDisk({ sizeBytes: (firstSector + 512) * 512, firstSector }).fill("text ", firstSector * 512);
   const fixture = systemFixture(t, original);
   const options = {
     rescueIso: fixture.iso,
@@ -39,7 +40,8 @@ async function theirDrive(t, stopAtPercent) {
   await library.encryptSystem(fixture.disk, CREDENTIALS, options);
   const bytes = readFileSync(fixture.disk)
     .fill(0, 0, 440)
-    .fill(0, 512, 62 * 512);
+    .fill(0, 512, 62 * 512)
+    .fill(0, 63 * 512, firstSector * 512);
   bytes.write("TrueCrypt Boot Loader", 6);
   writeFileSync(fixture.disk, bytes);
   return { ...fixture, original, bytes, journal: join(fixture.folder, "journal") };
@@ -57,6 +59,17 @@ test("their drive decrypts with a side journal, pauses with the boundary in its 
   t.like(await run("decrypt", ["--journal", journal]), { state: "plain" });
   await restore();
   t.true(readFileSync(disk).equals(original));
+});
+
+test("their drive's paused decryption is turned round, and once it is plain it can be encrypted as ours", async (t) => {
+  const { disk, bytes, journal, run } = await theirDrive(t);
+  await run("decrypt", ["--journal", journal, "--stop-at", "50"], 5);
+  t.like(await run("encrypt", ["--journal", journal]), { state: "encrypted", foreign: true });
+  t.true(readFileSync(disk).equals(bytes));
+
+  const roomy = await theirDrive(t, undefined, 512);
+  await roomy.run("decrypt", ["--journal", roomy.journal]);
+  t.like(await roomy.encrypt(["--pim", "1", "--yes"]), { state: "encrypted", foreign: false });
 });
 
 test("a power cut at any write of their drive loses nothing, and only its own journal goes on", async (t) => {

@@ -112,7 +112,7 @@ for (const [layout, make] of Object.entries(LAYOUTS)) {
         t.true((await opens(bytes, ADMIN)) || (await opens(bytes, USER)), label);
       }
     }
-    const uninstall = (device) => restoreOriginalLoader(device, rescue);
+    const uninstall = (device) => restoreOriginalLoader(device, rescue, ADMIN);
     for await (const { bytes, label } of everyPowerCut(await decryptedButInstalled(admins), uninstall, { modes })) {
       if (!bytes.equals(original)) await uninstall(memoryDevice(bytes));
       t.true(bytes.equals(original), label);
@@ -167,11 +167,12 @@ test("without a journal, the drive's own header gives the boundary, and the resc
 });
 
 test("a rescue disk from before the scope was extended does not shrink it", async (t) => {
-  const { disk, wipe, repair, expectRefusal } = await encrypted(t);
+  const { disk, wipe, repair } = await encrypted(t);
   writeFileSync(disk, Buffer.alloc(2 ** 18), { flag: "a" });
   await library.extendSystem(disk, ADMIN);
   wipe(1, 512);
-  await expectRefusal(() => repair("key-data"), /wrong about how much/);
+  await repair("key-data");
+  t.like(await library.systemStatus(disk), { state: "encrypted", scopeSize: 2 ** 19 });
 });
 
 test("a partition that was formatted without the key is not decrypted", async (t) => {

@@ -20,7 +20,12 @@ test("progress shows the rate and the time left", (t) => {
 test("errors have their exit code, and under --json a document", async (t) => {
   t.is((await trackzero(["system", "nonsense"])).exitCode, 2);
   const { error } = await trackzeroJson(t, ["system", "status", "no such disk"], 1);
-  t.deepEqual(error, { kind: "failed", message: "Cannot open no such disk: it does not exist." });
+  t.deepEqual(error, {
+    kind: "failed",
+    code: "failed",
+    message: "Cannot open no such disk: it does not exist.",
+    remedy: "",
+  });
 });
 
 test("the command reference is current", async (t) => {

@@ -7,6 +7,7 @@ import {
   addBackgroundOption,
   addEscrowOption,
   addForeignOptions,
+  addLeaveOptions,
   addRunOptions,
   checkJournalPath,
   confirmAtTerminal,
@@ -16,7 +17,7 @@ import {
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addForeignOptions(addEscrowOption(addBackgroundOption(addRunOptions(command)))).action(
+  addForeignOptions(addEscrowOption(addBackgroundOption(addLeaveOptions(addRunOptions(command))))).action(
     async (disk: string, flags: RunFlags & Pick<DecryptOptions, "journal" | "rescueIso">) => {
       await checkJournalPath(flags);
       const credentials = await readCredentials(flags);

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/formats.js";
 import { encryptSystem } from "../../../system/operations.js";
+import { isBeingDecrypted } from "../../../system/turn-round.js";
 import { withoutRepeats } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { oneOf } from "../../parsers.js";
@@ -11,6 +12,7 @@ import {
   addRunOptions,
   addScopeOptions,
   agreeToOtherSystems,
+  confirmAtTerminal,
   mayOverwrite,
   type RunFlags,
   runOptions,
@@ -24,9 +26,18 @@ interface Flags extends RunFlags, WizardFlags {
   readonly isoCheck: boolean;
   readonly serial?: boolean;
   readonly machine?: string;
+  readonly journal?: string;
 }
 
 async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
+  if (flags.journal !== undefined || (await isBeingDecrypted(disk))) {
+    const { rescueIso = "", format, cipher } = flags;
+    // The drive's own rescue disk is kept without a question, and no other file is replaced without --yes.
+    const overwrite = rescueIso !== "" && flags.yes === true && (await mayOverwrite(flags, rescueIso, disk));
+    const credentials = await readCredentials(flags);
+    await confirmAtTerminal(flags, `The decryption of ${disk} is paused. Encrypt it again?`);
+    return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
+  }
   if (hasTerminal() && !flags.yes) return (await import("../../system-wizard.js")).runWizard(disk, flags);
   const { rescueIso, format, cipher } = flags;
   if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
@@ -46,10 +57,11 @@ export function define(command: Command): void {
     .option("--no-iso-check", "do not boot the rescue disk")
     .option("--escrow <folder>", "enrol the drive in this escrow folder")
     .option("--machine <name>", "its name there")
+    .option("--journal <file>", "turn round the decryption of a TrueCrypt or VeraCrypt drive, with its journal here")
     .action(async (disk: string, flags: Flags) => {
       const { credentials, shownWarnings, ...answers } = await gatherAnswers(disk, flags);
-      const { pretest, isoCheck, serial, machine } = flags;
-      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, machine };
+      const { pretest, isoCheck, serial, machine, journal } = flags;
+      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, machine, journal };
       printConversion(
         flags,
         disk,

@@ -7,6 +7,7 @@ import {
   addBackgroundOption,
   addEscrowOption,
   addForeignOptions,
+  addLeaveOptions,
   addRunOptions,
   checkJournalPath,
   type RunFlags,
@@ -15,7 +16,7 @@ import {
 import { printConversion } from "../../system-output.js";
 
 export function define(command: Command): void {
-  addForeignOptions(addEscrowOption(addBackgroundOption(addRunOptions(command))))
+  addForeignOptions(addEscrowOption(addBackgroundOption(addLeaveOptions(addRunOptions(command)))))
     .option("--no-pretest", "skip a pretest that has not passed yet")
     .action(async (disk: string, flags: RunFlags & Pick<ResumeOptions, "journal" | "rescueIso" | "pretest">) => {
       await checkJournalPath(flags);

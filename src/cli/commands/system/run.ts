@@ -12,7 +12,7 @@ import { say } from "../../output.js";
 import { integerIn, oneOf } from "../../parsers.js";
 import { hasTerminal } from "../../prompts.js";
 import { readCredentials } from "../../secrets.js";
-import { addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
+import { addLeaveOptions, addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
 import { printConversion } from "../../system-output.js";
 
 const DISPLAYS = ["window", "console", "none"] as const;
@@ -88,7 +88,7 @@ async function run(disk: string, qemuArguments: string[], flags: Flags): Promise
 }
 
 export function define(command: Command): void {
-  addRunOptions(command)
+  addLeaveOptions(addRunOptions(command))
     .argument("[qemu-arguments...]", "more arguments for QEMU, after --")
     .option("--unlock-on-host", "show the guest the disk as it was before it was encrypted, with no prompt")
     .option("--decrypt", "decrypt the disk meanwhile")

@@ -1,11 +1,12 @@
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
+import { addBoundaryOption } from "../../../system-options.js";
 
 export function define(command: Command): void {
-  defineRepair(command, {
+  defineRepair(addBoundaryOption(command), {
     repair: "journal",
     passwordLabel: "Password",
-    question: "Rebuild the journal? That is right only if the last conversion stopped cleanly.",
+    question: "Find where the encrypted part ends, and record that in the journal?",
     done: "The journal is sound.",
   });
 }

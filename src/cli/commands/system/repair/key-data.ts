@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
+import { addBoundaryOption } from "../../../system-options.js";
 
 export function define(command: Command): void {
-  defineRepair(command, {
+  defineRepair(addBoundaryOption(command), {
     repair: "key-data",
     passwordLabel: "The rescue disk's password",
     question: "Restore key data? The drive's present password will stop working.",

@@ -1,5 +1,5 @@
-// Decrypting a drive that TrueCrypt or VeraCrypt encrypted. Between runs its own header holds the boundary, as those
-// programs expect; during a run a side journal does, and a mark on the drive says so.
+// Decrypting a drive that TrueCrypt or VeraCrypt encrypted, and turning that round. Between runs its own header holds
+// the boundary, as those programs expect; during a run a side journal does, and a mark on the drive says so.
 import { rm } from "node:fs/promises";
 import { type ConversionOutcome, convert } from "../../convert/engine.js";
 import { type Journal, openJournal } from "../../convert/journal.js";
@@ -14,9 +14,11 @@ import { SALT_BYTES, sealHeader } from "../../volume/header.js";
 import { type UnlockedHeader, wipeUnlocked } from "../../volume/unlock.js";
 import { type ConversionResult, conversionResult } from "../claimed-disk.js";
 import type { DecryptOptions } from "../decrypt.js";
-import { gatherEvidence, refuseWrongBoundary } from "../evidence.js";
-import { refuseSuspendedSwap } from "../guards.js";
 import { KEY_DATA_SECTOR, NOTE_BYTES } from "../layout.js";
+import { confirmPlaintext, examine, refuseOver, requireAgreement } from "../preflight/agreement.js";
+import { mendEbrs } from "../preflight/catch-up.js";
+import { refuseSuspendedSwap } from "../preflight/hibernation.js";
+import { cutTo, sectorCountOf } from "../short-clone.js";
 import { statusOf } from "../status.js";
 import { interruptedDecryption, keyDataOf, readForeignRescue, unlockForeign } from "./key-data.js";
 import { decryptedMark, isFree, journalMark, journalTagIn, readMark, recordOfHeader, writeMark } from "./marks.js";
@@ -28,6 +30,8 @@ interface Run {
   readonly unlocked: UnlockedHeader;
   readonly cipher: SectorCipher;
   readonly journalPath: string;
+  readonly direction: "encrypt" | "decrypt";
+  readonly options: DecryptOptions;
 }
 
 function withJournal<T>(
@@ -50,8 +54,9 @@ async function begin(run: Run, leftOver: SideJournal | undefined): Promise<SideJ
   const { device, unlocked, cipher } = run;
   // Another drive may still depend on it.
   if (leftOver) await withJournal(run, leftOver, async () => {});
-  const record = recordOfHeader(unlocked.header);
-  refuseWrongBoundary(await gatherEvidence(device, cipher, record), "The drive's header");
+  const record = cutTo(recordOfHeader(unlocked.header), sectorCountOf(device));
+  const keys = { cipher, keyMaterial: unlocked.header.keyMaterial };
+  refuseOver((await examine({ device, record, keys }, run.options)).problems, run.direction);
   await refuseSuspendedSwap(steadyView(device, cipher, record).device);
   const mark = await readMark(device);
   const contents = { displaced: isFree(mark) ? Buffer.alloc(NOTE_BYTES) : mark, keyData: await keyDataOf(device) };
@@ -61,7 +66,8 @@ async function begin(run: Run, leftOver: SideJournal | undefined): Promise<SideJ
 }
 
 /** Hands the boundary back to the header, after which the journal is needed no more. */
-async function end({ device, unlocked, journalPath }: Run, side: SideJournal, { record }: Journal): Promise<void> {
+async function end(run: Run, side: SideJournal, { record }: Journal, isPlaintext: boolean): Promise<void> {
+  const { device, unlocked, journalPath } = run;
   if (record.zoneSectors > 0) return;
   const header = { ...unlocked.header, encryptedBytes: (record.zoneStart - record.scopeStart) * SECTOR_BYTES };
   const keyData = sealHeader(
@@ -72,31 +78,36 @@ async function end({ device, unlocked, journalPath }: Run, side: SideJournal, { 
   );
   await writeSectors(device, KEY_DATA_SECTOR, keyData);
   await device.flush();
-  await writeMark(
-    device,
-    header.encryptedBytes === 0 && isFree(side.displaced) ? decryptedMark(keyData) : side.displaced,
-  );
+  await writeMark(device, isPlaintext && isFree(side.displaced) ? decryptedMark(keyData) : side.displaced);
   await rm(journalPath);
 }
 
-function decryptWith(run: Run, side: SideJournal, options: DecryptOptions): Promise<ConversionOutcome> {
+function convertWith(run: Run, side: SideJournal): Promise<ConversionOutcome> {
+  const { direction, options } = run;
   return withJournal(run, side, async (journal) => {
-    const outcome = await convert({ ...run, journal }, { ...options, direction: "decrypt" }).catch(
-      async (error: unknown) => {
-        // If this fails too, the mark and the journal stay, and the conversion's error is the one to report.
-        await end(run, side, journal).catch(() => {});
-        throw error;
-      },
-    );
-    await end(run, side, journal);
+    const drive = { ...run, journal, key: run.unlocked.header };
+    const { scene, left } = await requireAgreement(drive, direction, options);
+    await mendEbrs(drive, scene);
+    const keep = { ranges: left, strays: options.leaveStraySectors === true };
+    let outcome: ConversionOutcome;
+    try {
+      outcome = await convert(drive, { ...options, direction, keep });
+      if (direction === "decrypt" && !outcome.pausedBy) await confirmPlaintext(drive, options, outcome.skippedSectors);
+    } catch (error) {
+      // If this fails too, the mark and the journal stay, and the conversion's error is the one to report.
+      await end(run, side, journal, false).catch(() => {});
+      throw error;
+    }
+    await end(run, side, journal, journal.record.zoneStart === journal.record.scopeStart);
     return outcome;
   });
 }
 
-export async function decryptForeign(
+export async function convertForeign(
   device: BlockDevice,
   credentials: Credentials,
   options: DecryptOptions,
+  direction: Run["direction"],
 ): Promise<ConversionResult> {
   const journalPath = options.journal;
   if (!journalPath) {
@@ -119,17 +130,18 @@ export async function decryptForeign(
   const cipher = createXts(unlocked.cipher, unlocked.header.keyMaterial);
   try {
     const originalTrack = rescue && (await originalTrackFor(device, rescue));
-    const run = { device, unlocked, cipher, journalPath };
-    const outcome = await decryptWith(run, inUse ?? (await begin(run, existing)), options);
-    if (!outcome.pausedBy && originalTrack) await writeOriginalTrack(device, originalTrack);
-    else if (!outcome.pausedBy) {
+    const run = { device, unlocked, cipher, journalPath, direction, options };
+    const outcome = await convertWith(run, inUse ?? (await begin(run, existing)));
+    const isDecrypted = direction === "decrypt" && !outcome.pausedBy;
+    if (isDecrypted && originalTrack) await writeOriginalTrack(device, originalTrack);
+    else if (isDecrypted) {
       options.onWarning?.(
         "The other program's loader and key data stay, so the drive still asks for its password. To remove them: " +
           "trackzero system repair original-loader DISK --rescue-iso THEIR_RESCUE_DISK",
       );
     }
-    const status = await statusOf(device);
-    return conversionResult({ ...status, state: outcome.pausedBy ? "decrypting" : "plain" }, outcome);
+    const state = outcome.pausedBy ? (`${direction}ing` as const) : isDecrypted ? "plain" : "encrypted";
+    return conversionResult({ ...(await statusOf(device)), state }, outcome);
   } finally {
     cipher.wipe();
     wipeUnlocked(unlocked);
