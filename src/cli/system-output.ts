@@ -6,6 +6,7 @@ import type { SystemCheck } from "../system/check.js";
 import type { LiveResult } from "../system/live/operations.js";
 import { type SystemStatus, systemStatus } from "../system/status.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "./output.js";
+import type { RunFlags } from "./system-options.js";
 
 const PAUSES: Readonly<Record<PauseCause, string>> = {
   asked: "Paused",
@@ -33,9 +34,9 @@ function problemLines({ problems }: SystemStatus): string[] {
   return problems.map(({ message, remedy }) => `\nProblem: ${message}\n${remedy}`);
 }
 
-function stateText({ state, running, foreign, problems }: SystemStatus): string {
+function stateText({ state, recordedState, running, foreign, problems }: SystemStatus): string {
   if (foreign) return `${state}, by the look of it, with a first track from TrueCrypt or VeraCrypt`;
-  if (state === "altered") return "altered by another program";
+  if (state === "altered") return `altered by another program (last recorded as ${recordedState})`;
   if (state === "plain" || state === "unknown") return problems.length > 0 ? "no key data found" : state;
   return state + (running ? " (running)" : state === "encrypted" ? "" : " (paused)");
 }
@@ -64,7 +65,7 @@ export async function printAfterRepair(flags: CommonFlags, disk: string, facts: 
 }
 
 /** Prints how a conversion ended, and sets the exit code of a pause. */
-export function printConversion(flags: CommonFlags, disk: string, result: LiveResult): void {
+export function printConversion(flags: RunFlags, disk: string, result: LiveResult): void {
   if (result.skippedSectors.length > 0) say(`Skipped bad sectors: ${listSectors(result.skippedSectors)}`);
   if (result.restartNeeded) {
     const undo = `If the system does not come up that way, \`trackzero system decrypt ${disk}\` puts the disk back.`;
@@ -73,14 +74,16 @@ export function printConversion(flags: CommonFlags, disk: string, result: LiveRe
     return;
   }
   if (!result.pausedBy) {
-    printResult(flags, result, `${disk} is ${result.state}${exposureClause(result)}.`);
+    const mayBeOrphan = result.state === "plain" && result.problems.length > 0;
+    const verdict = mayBeOrphan ? "has no key data" : `is ${result.state}${exposureClause(result)}`;
+    printResult(flags, result, `${disk} ${verdict}.`);
     if (result.state !== "plain") for (const line of problemLines(result)) say(line);
     return;
   }
   process.exitCode = EXIT_CODES.paused;
-  say(
-    `${PAUSES[result.pausedBy]}. Go on with \`trackzero system ${result.foreign ? result.state.replace(/ing$/, "") : "resume"}\`.`,
-  );
+  const verb = result.foreign ? result.state.replace(/ing$/, "") : "resume";
+  const again = flags.leavePartition || flags.leaveStraySectors ? ", and the same --leave options" : "";
+  say(`${PAUSES[result.pausedBy]}. Go on with \`trackzero system ${verb}\`${again}.`);
   printResult(flags, result, statusText(result));
 }
 
@@ -93,10 +96,10 @@ export function checkText(check: SystemCheck): string {
           ["Disk", `${formatSize(size)}, ${check.imageFormat}, ${check.partitionTable?.toUpperCase()}`],
           ...partitions.map((one) => [
             `Partition ${one.number}`,
-            `${formatSize(one.size)}, ${one.contents ?? "unknown contents"}`,
+            `${formatSize(one.size)}, ${one.contents ?? (one.extended ? "extended" : "unknown contents")}`,
           ]),
           ...(check.os ? [["System", check.os]] : []),
-          ["To encrypt", `${formatSize(scopeSize)} from offset ${check.scopeOffset}, with the ${check.layout} layout`],
+          ["To encrypt", `${formatSize(scopeSize)} from offset ${check.scopeOffset}`],
         ];
   return [
     ...(facts.length > 0 ? [columns(facts)] : []),

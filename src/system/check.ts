@@ -18,6 +18,7 @@ import {
   type Survey,
   surveyDrive,
 } from "./plan.js";
+import { findOrphan } from "./preflight/orphan.js";
 import type { Contents } from "./signatures.js";
 
 export interface CheckOptions extends ScopeChoice, Observer {
@@ -30,6 +31,8 @@ export interface PartitionSummary {
   readonly offset: number;
   readonly size: number;
   readonly contents: Contents | null;
+  /** Present on an extended partition, which only holds others. */
+  readonly extended?: true;
 }
 
 /** What `encryptSystem` would find and do. Offsets and sizes are in bytes. */
@@ -56,6 +59,8 @@ export interface Plan {
   readonly sizeBytes: number;
   readonly warnings: readonly string[];
   readonly owners: readonly OwnedPartition[];
+  /** The disk may hold ciphertext whose key data is lost. */
+  readonly looksEncrypted: boolean;
   /** Present if the OS was examined. */
   readonly findings?: LinuxFindings;
 }
@@ -72,9 +77,14 @@ export function throwFirst(obstacles: readonly Obstacle[]): void {
 
 /** Throws what the drive's layout rules out. The OS is examined if `inspect` says so, or if the scope depends on it. */
 export async function planDrive(subject: PlanSubject, options: CheckOptions, inspect: boolean): Promise<Plan> {
-  const { survey, owners, sizeBytes } = await subject.read(async (device) => {
+  const { survey, owners, orphan, sizeBytes } = await subject.read(async (device) => {
     const found = await surveyDrive(device);
-    return { survey: found, owners: await findOwners(device, found.partitions), sizeBytes: device.sizeBytes };
+    return {
+      survey: found,
+      orphan: await findOrphan(device),
+      owners: await findOwners(device, found.partitions),
+      sizeBytes: device.sizeBytes,
+    };
   });
   const kind = options.scope ?? (options.partition === undefined ? "drive" : "partition");
   if (options.os !== "none") refuseUnsupportedOs(survey, kind);
@@ -86,7 +96,11 @@ export async function planDrive(subject: PlanSubject, options: CheckOptions, ins
     scope,
     owners,
     sizeBytes,
-    warnings: planWarnings(sizeBytes, survey, scope),
+    looksEncrypted: orphan !== undefined,
+    warnings: [
+      ...(orphan ? [`${orphan.reason} If so, it would be encrypted twice. ${orphan.remedy}`] : []),
+      ...planWarnings(sizeBytes, survey, scope),
+    ],
     ...(findings && { findings }),
   };
 }
@@ -128,11 +142,12 @@ export async function describePlan(imageFormat: ImageFormat, planning: Promise<P
       imageFormat,
       size: sizeBytes,
       partitionTable: survey.table.scheme,
-      partitions: survey.partitions.map(({ number, startSector, sectorCount, contents }) => ({
+      partitions: survey.partitions.map(({ number, startSector, sectorCount, contents, container }) => ({
         number,
         offset: startSector * SECTOR_BYTES,
         size: sectorCount * SECTOR_BYTES,
         contents: contents ?? null,
+        ...(container && { extended: true }),
       })),
       layout: survey.geometry.layout,
       scopeOffset: scope.scopeStart * SECTOR_BYTES,

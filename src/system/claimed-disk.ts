@@ -4,6 +4,7 @@ import { claimDisk } from "../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/image.js";
 import { refuseIfUnwritable } from "../disk/writable.js";
 import { type WriteWatch, watchingWrites } from "../disk/write-watch.js";
+import { TrackzeroError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { checkOutput } from "../volume/needed-files.js";
 import { listenForPause } from "./control.js";
@@ -32,6 +33,10 @@ export interface ConversionResult extends SystemStatus {
 }
 
 export function conversionResult(status: SystemStatus, outcome: ConversionOutcome): ConversionResult {
+  if (status.state === "altered" && outcome.pausedBy === undefined) {
+    const problems = status.problems.map(({ message, remedy }) => `${message}\n${remedy}`);
+    throw new TrackzeroError(`Another program has written to the disk meanwhile. ${problems.join("\n")}`);
+  }
   return { ...status, paused: outcome.pausedBy !== undefined, ...outcome };
 }
 

@@ -62,8 +62,8 @@ export async function findDescriptor(device: BlockDevice): Promise<Descriptor | 
 export async function refuseIfOursButLost(device: BlockDevice): Promise<void> {
   if (device.sizeBytes < SECTOR_BYTES || !isBootCodeIntact(await readWhatIsLeft(device, 0))) return;
   throw new RefusedError(
-    "The disk is already encrypted by trackzero, but every copy of its loader is destroyed.",
-    "Restore it from the rescue disk: trackzero system repair loader DISK --rescue-iso FILE\n" +
+    "The disk is already encrypted by trackzero, but every copy of its loader is destroyed, or was left out of a clone that was made partition by partition.",
+    "Restore it from the rescue disk: trackzero system repair key-data DISK --rescue-iso FILE\n" +
       "If nothing encrypted is left on it: trackzero system forget DISK",
     "loader-destroyed",
   );

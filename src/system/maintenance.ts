@@ -78,7 +78,12 @@ export async function extendScope(drive: UnlockedDrive, options: RunOptions = {}
   if (cut) {
     throw new RefusedError(`Partition ${cut.number} reaches beyond the end of the disk.`, "Enlarge the disk first.");
   }
-  if (newEnd <= scopeEnd) return;
+  if (newEnd <= scopeEnd) {
+    const gptAdvice = " If the disk has grown, first move the end of its GPT: sgdisk --move-second-header RAW_DISK";
+    return options.onWarning?.(
+      `The key scope stays as it is: nothing has grown.${table?.scheme === "gpt" ? gptAdvice : ""}`,
+    );
+  }
   await recover(drive, options.skipBadSectors);
   await mendEbrs(drive, examination.scene);
   // A drive that is being decrypted gets the wider scope too, so that its partition table agrees with it again.

@@ -14,6 +14,7 @@ import { type OpenedKeyData, openKeyData, readKeyData, wipeKey } from "./key-dat
 import { examine, examineUnlocked, refuseOver } from "./preflight/agreement.js";
 import { type BoundaryRange, findBoundary } from "./preflight/find-boundary.js";
 import { FORGET_ADVICE } from "./preflight/first-track.js";
+import { keyOpensEveryPartition } from "./preflight/key-fits.js";
 import type { ProblemCode } from "./preflight/problems.js";
 import { gatherScene, type Scene } from "./preflight/scene.js";
 import { cutTo, scopeLimit } from "./short-clone.js";
@@ -33,6 +34,7 @@ const WRONG_BOUNDARY: readonly ProblemCode[] = [
   "unexpected-ciphertext",
   "plaintext-in-partition",
   "plaintext-in-free-space",
+  "zeros-in-partition",
   "partition-unencrypted",
 ];
 
@@ -52,7 +54,8 @@ function chooseBoundary(range: BoundaryRange, { scopeEnd }: JournalRecord, claim
       `Sector ${contradiction} is not encrypted and sector ${lowest - 1} is, so the encrypted part has no one end. ` +
         "Another program has written into it, or only part of a backup was restored.",
       `Restore the whole disk from one backup. ${FORGET_ADVICE}\n` +
-        `If all before sector ${lowest} was encrypted until that program wrote to it, add --boundary ${lowest}`,
+        `If all before sector ${lowest} was encrypted until that program wrote to it, add --boundary ${lowest}. ` +
+        "If it was not, that garbles data.",
       "boundary-unknown",
     );
   }
@@ -86,12 +89,14 @@ async function locateBoundary(scene: Scene, claim: Claim, options: JournalRepair
 /**
  * For a drive with no journal. Its own header is a newer word than the rescue disk's, and is right if the last stop
  * was clean. Where the key does not open it, the sectors must also prove that the key is this drive's.
+ * `isOverOthers` says that the drive has the records of another encryption, which only a stronger proof may replace.
  */
 export async function startJournal(
   device: BlockDevice,
   descriptor: Descriptor,
   { key, header }: OpenedKeyData,
   options: JournalRepairOptions,
+  isOverOthers: boolean,
 ): Promise<void> {
   const copies = await readKeyData(device, descriptor);
   const own = copies.map(({ keyData }) => unsealHeader(keyData, descriptor.cipher, key.headerKey)).find(Boolean);
@@ -109,6 +114,7 @@ export async function startJournal(
   try {
     const scene = await gatherScene({ device, descriptor, record: stated, keys });
     if (!own && !scene.samples.some(({ kind }) => kind === "ciphertext")) throw otherDriveRefusal();
+    if (isOverOthers && !keyOpensEveryPartition(scene)) throw otherDriveRefusal();
     await createJournal(device, descriptor, key.keyMaterial, await locateBoundary(scene, claim, options));
   } finally {
     keys.cipher.wipe();
@@ -125,6 +131,12 @@ async function correctJournal(drive: UnlockedDrive, options: JournalRepairOption
   const scene = await gatherScene({ device, descriptor, record, keys: { cipher, keyMaterial: key.keyMaterial } });
   const claim = { sector: journal.record.zoneSectors > 0 ? undefined : record.zoneStart, source: "The journal" };
   const located = await locateBoundary(scene, claim, options);
+  if (located.zoneStart === record.zoneStart && journal.record.zoneSectors === 0) {
+    return options.onWarning?.(
+      "The journal is right about where the encrypted part ends, so another program wrote what is not encrypted. " +
+        "To go on past that: trackzero system decrypt DISK --leave-stray-sectors",
+    );
+  }
   await journal.commit(located);
   await journal.flush();
   await completeTrack(drive);
@@ -142,7 +154,7 @@ export async function rebuildJournal(
     try {
       const drive = await driveWithKey(device, descriptor, opened.key);
       if (drive) await using(drive, () => correctJournal(drive, options));
-      else await startJournal(device, descriptor, opened, options);
+      else await startJournal(device, descriptor, opened, options, false);
       return;
     } finally {
       wipeKey(opened.key);

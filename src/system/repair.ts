@@ -39,16 +39,18 @@ import { fillKeyDataSector, writeBootCodeCopy, writeLoader } from "./track.js";
 /** Key data to restore. From a TrueCrypt or VeraCrypt rescue disk, it comes without the rest. */
 export type KeySource = SealedKeyData & Partial<RescueContents>;
 
-/**
- * Whether the drive has this descriptor's journal. Throws if it has another's. A loader without a journal proves
- * nothing: a repair with a clone's rescue disk may have put it there.
- */
+/** A loader without a journal proves nothing: a repair with a clone's rescue disk may have put it there. */
+async function hasOthersJournal(device: BlockDevice, { driveId }: Descriptor): Promise<boolean> {
+  const found = await findDescriptor(device);
+  return found !== undefined && found.driveId !== driveId && (await peekJournal(device, found)) !== undefined;
+}
+
+/** Whether the drive has this descriptor's journal. Throws if it has another's. */
 async function hasJournalOf(device: BlockDevice, descriptor: Descriptor): Promise<boolean> {
   if ((descriptor.serviceStartSector + descriptor.serviceSectors) * SECTOR_BYTES >= device.sizeBytes) {
     throw otherDriveRefusal();
   }
-  const found = await findDescriptor(device);
-  if (found && found.driveId !== descriptor.driveId && (await peekJournal(device, found))) throw otherDriveRefusal();
+  if (await hasOthersJournal(device, descriptor)) throw otherDriveRefusal();
   return (await peekJournal(device, descriptor)) !== undefined && !(await holdsScrap(device, descriptor));
 }
 
@@ -115,11 +117,10 @@ export async function restoreKeyData(
   const opened = await openSealed(descriptor, source, credentials, observer);
   if (!opened) throw new WrongPasswordError("The password does not open the rescue disk's key data.");
   try {
-    if (!(await hasJournalOf(device, descriptor))) {
-      await startJournal(device, descriptor, opened, observer);
-      observer.onWarning?.(
-        "The drive's journal was destroyed. A new one was started, where its sectors bear that out.",
-      );
+    const isOverOthers = await hasOthersJournal(device, descriptor);
+    if (isOverOthers || !(await hasJournalOf(device, descriptor))) {
+      await startJournal(device, descriptor, opened, observer, isOverOthers);
+      observer.onWarning?.("The drive's journal was lost. A new one was started, where its sectors bear that out.");
     }
     const unlocked = await driveWithKey(device, descriptor, copyOfKey(opened.key));
     if (!unlocked) throw rescue ? unauthenticJournal() : otherDriveRefusal();

@@ -13,7 +13,7 @@ import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { iterationsFor } from "../volume/kdf-table.js";
 import { checkOutput, liesInFolder } from "../volume/needed-files.js";
-import { newFileTarget, writeNewFile } from "../volume/new-file.js";
+import { newFileTarget, pathExists, writeNewFile } from "../volume/new-file.js";
 import type { CheckOptions, Plan } from "./check.js";
 import type { RunOptions } from "./claimed-disk.js";
 import type { Descriptor, SystemCipher, SystemFormat } from "./descriptor.js";
@@ -209,14 +209,24 @@ export async function saveRescueImage(image: Buffer, path: string, overwrite = f
   throw new TrackzeroError(`The rescue disk ${path} does not read back as it was written. Put it on another disk.`);
 }
 
+/** On a disk that looks encrypted, a rescue disk that is about to be replaced may be the last copy of its key. */
+async function setAsideOldRescueDisk({ rescueIso, onWarning }: EncryptOptions): Promise<void> {
+  const old = await readRescueIso(rescueIso).catch(() => undefined);
+  if (!old) return;
+  const aside = `${rescueIso}.${old.descriptor.driveId.slice(0, 8)}`;
+  if (!(await pathExists(aside))) await saveRescueImage(await readFile(rescueIso), aside);
+  onWarning?.(`The rescue disk that ${rescueIso} held is kept as ${aside}, in case the disk's data needs its key.`);
+}
+
 /** Makes the key recoverable before the drive depends on it. */
 export async function saveRecovery(
   path: string,
-  setup: Omit<Setup, "plan">,
+  setup: Omit<Setup, "plan"> & Partial<Setup>,
   image: Buffer | undefined,
   options: EncryptOptions,
 ): Promise<void> {
   if (image) {
+    if (setup.plan?.looksEncrypted) await setAsideOldRescueDisk(options);
     options.onProgress?.({ label: `Writing the rescue disk ${options.rescueIso}` });
     await saveRescueImage(image, options.rescueIso, options.overwrite);
   }

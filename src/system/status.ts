@@ -35,6 +35,8 @@ export interface SystemProblem {
 /** What can be seen without the password. Nothing in it is authenticated. */
 export interface SystemStatus {
   readonly state: SystemState;
+  /** If the state is "altered": what the drive's records say. */
+  readonly recordedState?: SystemState;
   /** In bytes, like the next two. All three are 0 for a plain drive, and for another program's. */
   readonly scopeOffset: number;
   readonly scopeSize: number;
@@ -57,7 +59,12 @@ export interface SystemStatus {
   readonly layout?: LayoutName;
 }
 
-const ALTERING: readonly ProblemCode[] = ["reformatted", "partition-unencrypted", "plaintext-in-partition"];
+const ALTERING: readonly ProblemCode[] = [
+  "reformatted",
+  "partition-unencrypted",
+  "plaintext-in-partition",
+  "zeros-in-partition",
+];
 const HOLDING_NO_DATA: readonly string[] = [GPT_TYPE.efiSystem, GPT_TYPE.biosBoot, MBR_EFI_TYPE];
 
 export function stateOf({ direction, zoneStart, scopeEnd }: JournalRecord): SystemState {
@@ -141,6 +148,7 @@ export async function statusOf(device: BlockDevice, running = false): Promise<Sy
   const { driveId, format, cipher, layout } = descriptor;
   return {
     state: isAltered ? "altered" : stateOf(record),
+    ...(isAltered && { recordedState: stateOf(record) }),
     scopeOffset: scopeStart * SECTOR_BYTES,
     scopeSize: (scopeEnd - scopeStart) * SECTOR_BYTES,
     encryptedBytes: encryptedBytesOf(examination),

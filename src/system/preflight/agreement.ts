@@ -10,12 +10,13 @@ import type { Descriptor } from "../descriptor.js";
 import { cutTo, scopeLimit } from "../short-clone.js";
 import { bothSidesProblems } from "./both-sides.js";
 import { firstTrackProblems } from "./first-track.js";
+import { wrongKeyProblems } from "./key-fits.js";
 import { logicalPartitionProblems } from "./logical-partitions.js";
 import { newcomerProblems } from "./newcomers.js";
 import { partitionStartProblems } from "./partition-starts.js";
 import { placeProblems } from "./places.js";
 import { type Allowances, type Disagreement, type Purpose, stops } from "./problems.js";
-import { dataPartitions, gatherScene, overlaps, type Records, type Scene } from "./scene.js";
+import { gatherScene, overlaps, type Records, type Scene } from "./scene.js";
 
 /** An unlocked drive, ours or not. */
 export interface KeyedDrive extends Convertible {
@@ -39,7 +40,7 @@ export interface Examination {
 
 function partitionsToLeave({ partitions }: Scene, { leavePartitions = [] }: Allowances): SectorRange[] {
   return leavePartitions.map((number) => {
-    const partition = dataPartitions(partitions).find((one) => one.number === number);
+    const partition = partitions.find((one) => one.number === number);
     if (!partition) throw new UsageError(`There is no partition ${number} to leave.`);
     return partition;
   });
@@ -52,6 +53,7 @@ export async function examine(records: Records, request: CheckRequest = {}): Pro
   const givenUp = (request.givenUp ?? []).map((startSector) => ({ startSector, sectorCount: 1 }));
   const problems = [
     ...(await firstTrackProblems(scene, request)),
+    ...wrongKeyProblems(scene),
     ...(await partitionStartProblems(scene, request)),
     ...placeProblems(scene),
     ...logicalPartitionProblems(scene, request),
@@ -80,7 +82,8 @@ export function refuseOver(
 ): void {
   const obstacle = problems.find((problem) => stops(problem, purpose));
   if (obstacle) throw new RefusedError(obstacle.reason, obstacle.remedy, obstacle.code);
-  for (const { reason } of problems) onWarning?.(reason);
+  // These two are about what encrypting would do, and nothing else.
+  for (const { code, reason } of problems) if (!code.startsWith("other-system")) onWarning?.(reason);
 }
 
 /** Every command that writes to an unlocked drive calls this first. */

@@ -2,15 +2,15 @@
 import { isWithin, type SectorRange } from "../../convert/keep.js";
 import type { Allowances, Disagreement } from "./problems.js";
 import { PROBE_SECTORS, type Sample } from "./samples.js";
-import { dataPartitions, isEncrypted, type Scene, type SeenPartition } from "./scene.js";
+import { dataPartitions, isEncrypted, type Scene, type SeenPartition, systemPartitions } from "./scene.js";
 
 /** Fewer are taken for bad sectors that a copy of the disk has as zeros. */
 const MIN_TELLING_BLANKS = 4 * PROBE_SECTORS;
 
 const WRONG_RECORD = "The drive's records are wrong about how much of it is encrypted";
 const STRAY_REMEDY =
-  "If another program wrote there without the key, copy what you need, then: " +
-  "trackzero system decrypt DISK --leave-stray-sectors";
+  "If another program wrote there without the key, copy what you need, since compressed data among it will be " +
+  "garbled. Then: trackzero system decrypt DISK --leave-stray-sectors";
 
 function staleRemedy({ descriptor }: Scene): string {
   const restore =
@@ -23,32 +23,50 @@ function partitionAt(scene: Scene, sector: number): SeenPartition | undefined {
   return dataPartitions(scene.partitions).find((partition) => isWithin(sector, partition));
 }
 
+function plaintextProblem(scene: Scene, below: readonly Sample[]): Disagreement | undefined {
+  const found = below.filter(({ kind }) => kind === "plaintext");
+  const inPartition = found.find(({ sector }) => partitionAt(scene, sector));
+  if (inPartition) {
+    return {
+      code: "plaintext-in-partition",
+      reason: `${WRONG_RECORD}: sector ${inPartition.sector}, in partition ${partitionAt(scene, inPartition.sector)?.number}, should be encrypted and is not.`,
+      remedy: `${staleRemedy(scene)}\n${STRAY_REMEDY}`,
+    };
+  }
+  const example = found[0] ?? unexplainedBlankEnd(scene, below);
+  if (!example) return undefined;
+  const mayBeStale = !below.some(({ sector, kind }) => kind === "ciphertext" && sector > example.sector);
+  return {
+    code: "plaintext-in-free-space",
+    reason: `Sector ${example.sector}, outside any partition, should be encrypted and is not.`,
+    remedy: mayBeStale ? `${staleRemedy(scene)}\n${STRAY_REMEDY}` : STRAY_REMEDY,
+  };
+}
+
+/**
+ * Zeros at the end of the ciphertext are free space that a clone has left out, or the plaintext that a stale journal
+ * knows nothing of. They are harmless only if what comes before them is proven to be ciphertext.
+ */
+function unexplainedBlankEnd({ descriptor, keys }: Scene, below: readonly Sample[]): Sample | undefined {
+  const [last, lastWithData] = [below.at(-1), below.findLast(({ kind }) => kind !== "blank")];
+  return descriptor && keys && last?.kind === "blank" && lastWithData?.kind === "noise" ? last : undefined;
+}
+
 /**
  * trackzero leaves no zeros among its ciphertext, so many of them in a partition were written by someone else. They
  * prove nothing on a drive of TrueCrypt or VeraCrypt, which pass a file system's trimming on to the disk.
  */
-function tellingBlanks(scene: Scene, below: readonly Sample[]): Sample[] {
-  const blanks = below.filter(({ kind, sector }) => kind === "blank" && partitionAt(scene, sector));
-  return scene.descriptor && blanks.length >= MIN_TELLING_BLANKS ? blanks : [];
-}
-
-function plaintextProblem(scene: Scene, samples: readonly Sample[]): Disagreement | undefined {
-  // A partition that starts unencrypted has a problem of its own.
-  const below = samples.filter(
-    ({ sector }) => isEncrypted(scene.record, sector) && partitionAt(scene, sector)?.start !== "unencrypted",
+function zerosProblem(scene: Scene, below: readonly Sample[]): Disagreement | undefined {
+  const partitions = systemPartitions(scene);
+  const blanks = below.filter(
+    ({ kind, sector }) => kind === "blank" && partitions.some((one) => isWithin(sector, one)),
   );
-  const found = [...below.filter(({ kind }) => kind === "plaintext"), ...tellingBlanks(scene, below)];
-  const inPartition = found.find(({ sector }) => partitionAt(scene, sector));
-  const example = inPartition ?? found[0];
-  if (!example) return undefined;
-
-  const { sector, kind } = example;
-  const place = inPartition ? `in partition ${partitionAt(scene, sector)?.number}` : "outside any partition";
-  const state = kind === "blank" ? "is all zeros, like many others" : "is not";
+  const example = blanks.length >= MIN_TELLING_BLANKS ? blanks[0] : blanks.find(({ wasBlank }) => wasBlank);
+  if (!scene.descriptor || !example) return undefined;
   return {
-    code: inPartition ? "plaintext-in-partition" : "plaintext-in-free-space",
-    reason: `${WRONG_RECORD}: sector ${sector}, ${place}, should be encrypted and ${state}.`,
-    remedy: `${staleRemedy(scene)}\n${STRAY_REMEDY}`,
+    code: "zeros-in-partition",
+    reason: `${WRONG_RECORD}: sector ${example.sector}, in partition ${partitionAt(scene, example.sector)?.number}, should be encrypted and is all zeros.`,
+    remedy: `${staleRemedy(scene)}\nIf it was wiped, or left out of a clone: trackzero system decrypt DISK --leave-stray-sectors`,
   };
 }
 
@@ -86,6 +104,12 @@ function garbledProblem(above: readonly Sample[]): Disagreement | undefined {
 export function bothSidesProblems(scene: Scene, allowed: Allowances, ignored: readonly SectorRange[]): Disagreement[] {
   const samples = scene.samples.filter(({ sector }) => !ignored.some((range) => isWithin(sector, range)));
   const above = samples.filter(({ sector }) => sector >= scene.record.zoneStart);
-  const strays = allowed.leaveStraySectors ? [] : [plaintextProblem(scene, samples), garbledProblem(above)];
-  return [ciphertextProblem(scene, above, allowed), ...strays].filter((problem) => problem !== undefined);
+  // A partition that starts unencrypted has a problem of its own.
+  const below = samples.filter(
+    ({ sector }) => isEncrypted(scene.record, sector) && partitionAt(scene, sector)?.start !== "unencrypted",
+  );
+  const strays = [plaintextProblem(scene, below), zerosProblem(scene, below), garbledProblem(above)];
+  return [ciphertextProblem(scene, above, allowed), ...(allowed.leaveStraySectors ? [] : strays)].filter(
+    (problem) => problem !== undefined,
+  );
 }

@@ -1,12 +1,13 @@
 // Brings our records up to date with a disk that has passed the check, and mends what the check was certain of.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
+import type { JournalRecord } from "../../convert/journal.js";
 import { SECTOR_BYTES, writeSectors } from "../../disk/block-device.js";
-import { MBR, mbrEntries } from "../../disk/partitions.js";
+import { endSectorOf, MBR, mbrEntries } from "../../disk/partitions.js";
 import type { Descriptor } from "../descriptor.js";
 import type { Examination, KeyedDrive } from "./agreement.js";
 import { EBR_ENTRIES_BYTES, type KnownPartition, MAX_WITNESSES, writeInventory } from "./inventory.js";
 import { spread } from "./samples.js";
-import { isEncrypted, type Scene } from "./scene.js";
+import { dataPartitions, isEncrypted, overlaps, type Scene } from "./scene.js";
 import { digestOf, type Witness } from "./witnesses.js";
 
 type OurDrive = KeyedDrive & { readonly descriptor: Descriptor };
@@ -24,10 +25,23 @@ export async function mendEbrs(
   }
 }
 
-/** Those on both sides of the boundary show a stale journal even on a drive of random data. */
-async function takeWitnesses({ device, cipher, key, journal }: KeyedDrive): Promise<Witness[]> {
-  const { scopeStart, scopeEnd, zoneStart } = journal.record;
-  const sectors = [zoneStart - 1, zoneStart, scopeEnd - 1, ...spread(scopeStart, scopeEnd, MAX_WITNESSES - 2).slice(1)];
+/**
+ * The sectors of partitions that are nearest to the boundary, on both sides, show a stale journal even if they hold
+ * random data. The others help to find the true boundary.
+ */
+function sectorsToWitness({ scopeStart, scopeEnd, zoneStart }: JournalRecord, scene: Scene): number[] {
+  const partitions = dataPartitions(scene.partitions).filter((one) => overlaps(one, scopeStart, scopeEnd));
+  const lastBefore = (edge: number): number =>
+    Math.max(...partitions.filter((one) => one.startSector < edge).map((one) => Math.min(endSectorOf(one), edge) - 1));
+  const firstFrom = (edge: number): number =>
+    Math.min(...partitions.filter((one) => endSectorOf(one) > edge).map((one) => Math.max(one.startSector, edge)));
+  const others = spread(scopeStart, scopeEnd, MAX_WITNESSES - 2).slice(1);
+  return [lastBefore(zoneStart), firstFrom(zoneStart), lastBefore(scopeEnd), ...others];
+}
+
+async function takeWitnesses({ device, cipher, key, journal }: KeyedDrive, scene: Scene): Promise<Witness[]> {
+  const { scopeStart, scopeEnd } = journal.record;
+  const sectors = sectorsToWitness(journal.record, scene);
   const witnesses: Witness[] = [];
   for (const sector of new Set(sectors.filter((at) => at >= scopeStart && at < scopeEnd))) {
     const bytes = await readWhatIsLeft(device, sector);
@@ -69,6 +83,6 @@ export async function recordInventory(drive: OurDrive, examination: Examination)
     boundary: drive.journal.record.zoneStart,
     partitions: partitionsToRecord(examination),
     firstEbrEntries,
-    witnesses: await takeWitnesses(drive),
+    witnesses: await takeWitnesses(drive, scene),
   });
 }

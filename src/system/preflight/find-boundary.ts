@@ -3,7 +3,7 @@ import { isWithin } from "../../convert/keep.js";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { MIB } from "../../sizes.js";
 import { PROBE_SECTORS, type Sample, sampleAround, sampleRun, spread } from "./samples.js";
-import { dataPartitions, type Scene } from "./scene.js";
+import { type Scene, systemPartitions } from "./scene.js";
 
 /** The boundary is one of the sectors from `lowest` to `highest`. Those between hold random data. */
 export interface BoundaryRange {
@@ -24,7 +24,7 @@ const MAX_SCAN_SECTORS = (64 * MIB) / SECTOR_BYTES;
 
 function rangeFrom(scene: Scene, samples: readonly Sample[]): BoundaryRange {
   const { scopeStart } = scene.record;
-  const partitions = dataPartitions(scene.partitions);
+  const partitions = systemPartitions(scene);
   const isInPartition = ({ sector }: Sample): boolean => partitions.some((one) => isWithin(sector, one));
   const lowest = samples.reduce(
     (end, { kind, sector }) => (kind === "ciphertext" ? Math.max(end, sector + 1) : end),

@@ -8,9 +8,15 @@ import { TRACK_SECTORS } from "../layout.js";
 import { sectorCountOf } from "../short-clone.js";
 import { contentsOf } from "../signatures.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import { dataPartitions, type Scene } from "./scene.js";
+import { dataPartitions, describePlaces, type Scene, systemPartitions } from "./scene.js";
 
 export const FORGET_ADVICE: string = "If nothing encrypted is left, erase the old key: trackzero system forget DISK";
+
+/** The options that leave out every partition that was formatted without the key. */
+export function leaveOptions({ partitions }: Scene): string {
+  const formatted = dataPartitions(partitions).filter(({ start }) => start === "unencrypted");
+  return formatted.map(({ number }) => `--leave-partition ${number}`).join(" ");
+}
 
 async function schemeProblem(scene: Scene, sectorZero: Buffer): Promise<Disagreement | undefined> {
   const entries = mbrEntries(sectorZero);
@@ -18,12 +24,18 @@ async function schemeProblem(scene: Scene, sectorZero: Buffer): Promise<Disagree
   const isGpt = entries?.length ? entries.some(isProtective) : hasGptHeader(await readWhatIsLeft(scene.device, 1));
   const wasGpt = scene.descriptor?.layout === "gpt";
   if (isGpt === wasGpt || (!isGpt && !entries?.length)) return undefined;
-  const [was, is, back] = isGpt ? ["an MBR", "a GPT", "sgdisk --gpttombr"] : ["a GPT", "an MBR", "sgdisk --mbrtogpt"];
+  const numbers = scene.table?.partitions.map(({ number }) => number).join(":");
+  const anew = scene.known
+    ? ` If partitions are missing, make the old table anew with sfdisk: ${describePlaces(scene.known)}.`
+    : "";
+  const [was, is, back] = isGpt
+    ? ["an MBR", "a GPT", `sgdisk --gpttombr=${numbers || 1}`]
+    : ["a GPT", "an MBR", "sgdisk --mbrtogpt"];
   return {
     code: "scheme-changed",
     reason: `The disk had ${was} partition table when it was encrypted, and has ${is} now. Writing our boot loader or key data could destroy that.`,
     remedy:
-      `Convert the table back (${back}), then run: trackzero system refresh-loader DISK\n` +
+      `Convert the table back: ${back} RAW_DISK.${anew}\nThen run: trackzero system refresh-loader DISK\n` +
       `\`trackzero volume export DISK --system\` reads the data as it is. ${FORGET_ADVICE}`,
   };
 }
@@ -50,7 +62,7 @@ async function reformattedProblem({ device, table }: Scene): Promise<Disagreemen
 }
 
 function reinstalledProblem(scene: Scene, sectorZero: Buffer, allowed: Allowances): Disagreement | undefined {
-  const formatted = dataPartitions(scene.partitions).find(
+  const formatted = systemPartitions(scene).find(
     ({ number, start }) => start === "unencrypted" && !allowed.leavePartitions?.includes(number),
   );
   if (!formatted || !isOthersBootCode(sectorZero) || allowed.leaveStraySectors) return undefined;
@@ -59,7 +71,7 @@ function reinstalledProblem(scene: Scene, sectorZero: Buffer, allowed: Allowance
     reason: `A system has been installed without the key: partition ${formatted.number} holds unencrypted data, and the boot code is not trackzero's. Going on would make it unbootable.`,
     remedy:
       `${FORGET_ADVICE}\n` +
-      `To decrypt other partitions that are still encrypted: trackzero system decrypt DISK --leave-partition ${formatted.number}`,
+      `To decrypt other partitions that are still encrypted: trackzero system decrypt DISK ${leaveOptions(scene)}`,
   };
 }
 

@@ -1,10 +1,9 @@
 // Whether the encrypted records of the logical partitions have survived the tools that edit partition tables.
-import { SECTOR_BYTES } from "../../disk/block-device.js";
-import { FIRST_LOGICAL_NUMBER, MBR, mbrEntries } from "../../disk/partitions.js";
+import { FIRST_LOGICAL_NUMBER, mbrEntries } from "../../disk/partitions.js";
 import type { KnownPartition } from "./inventory.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import { isEncrypted, type Scene } from "./scene.js";
-import type { TouchedEbr } from "./true-table.js";
+import { describePlaces, isEncrypted, type Scene } from "./scene.js";
+import { ebrWith, type TouchedEbr } from "./true-table.js";
 
 const REPAIR = "trackzero system repair table DISK";
 
@@ -27,19 +26,15 @@ export function savedFirstEbr(scene: Scene): TouchedEbr | undefined {
   const container = encryptedContainer(scene);
   const isUnmoved = inventory?.partitions?.some((one) => one.container && one.startSector === container?.startSector);
   if (!inventory || !container || !isUnmoved || (firstEbr && mbrEntries(firstEbr)?.length)) return undefined;
-  const plaintext = Buffer.alloc(SECTOR_BYTES);
-  plaintext.set(inventory.firstEbrEntries, MBR.tableOffset);
-  plaintext.writeUInt16LE(MBR.signature, MBR.signatureOffset);
-  return { sector: container.startSector, plaintext, isIntact: true };
+  return { sector: container.startSector, plaintext: ebrWith(inventory.firstEbrEntries), isIntact: true };
 }
 
 function lostProblem(scene: Scene, lost: readonly KnownPartition[]): Disagreement {
-  const places = lost.map((one) => `${one.number} (start ${one.startSector}, size ${one.sectorCount} sectors)`);
   const trust = lost.map(({ number }) => `--trust-partition ${number}`).join(" ");
   const back = savedFirstEbr(scene) ? `Restore the record: ${REPAIR}` : "Add them again at those places, with sfdisk.";
   return {
     code: "ebr-overwritten",
-    reason: `A tool without the key has overwritten the encrypted record of the logical partitions, which has lost partition ${places.join(" and ")}.`,
+    reason: `A tool without the key has overwritten the encrypted record of the logical partitions, which has lost ${describePlaces(lost)}.`,
     remedy: `${back}\nIf you meant to delete them, add ${trust}`,
   };
 }
@@ -54,7 +49,7 @@ export function logicalPartitionProblems(scene: Scene, { trustPartitions = [] }:
   const containerNumber = encryptedContainer(scene)?.number ?? 0;
   const isCertain = scene.touchedEbrs.every(({ isIntact }) => isIntact) || scene.inventory?.partitions !== undefined;
   if (isCertain || !scene.keys || trustPartitions.includes(containerNumber)) {
-    return [{ code: "ebr-stamped", reason, remedy: `Any conversion mends that, and so does: ${REPAIR}` }];
+    return [{ code: "ebr-stamped", reason, remedy: `Check and mend it: ${REPAIR}` }];
   }
   const remedy =
     "Check with `sfdisk -d` that the table lists every logical partition, and add those that are missing at their " +

@@ -2,6 +2,7 @@
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import { isZeros } from "../../convert/randomness.js";
 import type { BlockDevice } from "../../disk/block-device.js";
+import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf, type Partition } from "../../disk/partitions.js";
 import { bootCodeIn } from "../boot-code.js";
 import { sectorCountOf } from "../short-clone.js";
@@ -14,9 +15,12 @@ export interface Orphan {
   readonly code: "key-data-missing";
   readonly reason: string;
   readonly remedy: string;
-  /** The disk has no boot code either, as after such a copy. Otherwise it may well just hold random data. */
+  /** It has no boot code, or a real boot manager with nothing to start. Otherwise it may just hold random data. */
   readonly isLikely: boolean;
 }
+
+/** GRUB, and the standard boot sectors of syslinux and Windows. */
+const KNOWN_BOOT_CODE = /GRUB|operating system|Missing OS/i;
 
 async function startsWithNoise(device: BlockDevice, partition: Partition): Promise<boolean> {
   const { startSector } = partition;
@@ -32,16 +36,19 @@ async function startsWithNoise(device: BlockDevice, partition: Partition): Promi
 
 /** For a disk with no key data. */
 export async function findOrphan(device: BlockDevice): Promise<Orphan | undefined> {
-  const partitions = dataPartitions((await tableIfSound(device))?.partitions ?? []);
+  const listed = dataPartitions((await tableIfSound(device))?.partitions ?? []);
+  const partitions = listed.filter(({ type }) => type !== GPT_TYPE.biosBoot);
   if (partitions.length === 0) return undefined;
-  const isLikely = isZeros(bootCodeIn(await readWhatIsLeft(device, 0)));
+  const bootCode = bootCodeIn(await readWhatIsLeft(device, 0));
+  const isAllNoise = !(await Promise.all(partitions.map((one) => startsWithNoise(device, one)))).includes(false);
+  const isLikely = isZeros(bootCode) || (isAllNoise && KNOWN_BOOT_CODE.test(bootCode.toString("latin1")));
   // Beside a system that boots, a partition of random data is more likely a volume.
   const suspects = isLikely ? partitions : partitions.filter(({ active }, index) => active || index === 0);
   for (const partition of suspects) {
     if (!(await startsWithNoise(device, partition))) continue;
     return {
       code: "key-data-missing",
-      reason: `Partition ${partition.number} looks encrypted, but the disk has no key data. It may be a clone that was made partition by partition, without the sectors before the first one.`,
+      reason: `Partition ${partition.number} looks encrypted, but the disk has no key data. It may be a clone that was made partition by partition, or its first MiB may have come back from an older backup.`,
       remedy:
         "Copy those from the original too, or restore them: trackzero system repair key-data DISK --rescue-iso FILE\n" +
         "Each partition must start at the same sector as on the original.",

@@ -1,12 +1,13 @@
 // Whether each partition is still the one that we encrypted, by what its first sectors hold.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
+import { isWithin } from "../../convert/keep.js";
 import { looksRandom } from "../../convert/randomness.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf, FIRST_LOGICAL_NUMBER } from "../../disk/partitions.js";
-import { FORGET_ADVICE } from "./first-track.js";
+import { FORGET_ADVICE, leaveOptions } from "./first-track.js";
 import type { KnownPartition } from "./inventory.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import { overlaps, type Scene, type SeenPartition } from "./scene.js";
+import { isEncrypted, overlaps, type Scene, type SeenPartition } from "./scene.js";
 
 const ALIGNMENT_SECTORS = 2048;
 const ALIGNED_STARTS_TRIED = 1024;
@@ -53,7 +54,20 @@ function likelyOrigin(scene: Scene, partition: SeenPartition): number | undefine
   )?.startSector;
 }
 
-function movedProblem({ number, startSector }: SeenPartition, origin: number, isProven: boolean): Disagreement {
+function movedProblem(
+  scene: Scene,
+  { number, startSector }: SeenPartition,
+  origin: number,
+  isProven: boolean,
+): Disagreement {
+  const source = scene.partitions.find((one) => one.startSector === origin && one.start === "readable");
+  if (source) {
+    return {
+      code: "partition-moved",
+      reason: `Partition ${number} is a copy of partition ${source.number} that was made without the key, and can never be read.`,
+      remedy: `Delete partition ${number}, or format it.`,
+    };
+  }
   const otherwise = `\nIf it is a new partition after all, add --leave-partition ${number} or --trust-partition ${number}.`;
   return {
     code: "partition-moved",
@@ -64,26 +78,55 @@ function movedProblem({ number, startSector }: SeenPartition, origin: number, is
   };
 }
 
-function unencryptedProblem({ number, rawContents }: SeenPartition): Disagreement {
+function isProvablyEncrypted(scene: Scene, partition: SeenPartition): boolean {
+  const { start, startSector, isWitnessed, decryptedContents } = partition;
+  if (!isEncrypted(scene.record, startSector) || start === "unencrypted") return false;
+  // A new partition with no file system shows only what lay there before.
+  return isWitnessed || (start === "readable" && (decryptedContents !== undefined || !isNew(scene, partition)));
+}
+
+function stillEncryptedProblem({ number }: SeenPartition): Disagreement {
+  return {
+    code: "partition-still-encrypted",
+    reason: `Partition ${number} holds encrypted data, which would be lost with the key if it were left as it is.`,
+    remedy: `Check the number after --leave-partition. \`trackzero system status DISK\` names the partitions in doubt.`,
+  };
+}
+
+function unencryptedProblem(scene: Scene, { number, rawContents }: SeenPartition): Disagreement {
   return {
     code: "partition-unencrypted",
     reason: `Partition ${number} should be ciphertext, but holds unencrypted data${rawContents ? ` (${rawContents})` : ""}: it was formatted or written without the key, and converting would garble it.`,
     remedy:
-      `If the whole partition is new, decrypt the rest: trackzero system decrypt DISK --leave-partition ${number}\n` +
+      `If the whole partition is new, decrypt the rest: trackzero system decrypt DISK ${leaveOptions(scene)}\n` +
       "If only its start was overwritten, use --leave-stray-sectors instead; if a backup was restored over part of " +
       `the disk, restore all of it. ${FORGET_ADVICE}`,
   };
 }
 
+/** The saved MBR lists no logical partitions. Only the encrypted system can have written a record that lists one. */
+function isNew(scene: Scene, partition: SeenPartition): boolean {
+  const wouldBeOnRecord = scene.inventory?.partitions !== undefined || partition.number < FIRST_LOGICAL_NUMBER;
+  return scene.known !== undefined && wouldBeOnRecord && !knownAt(scene, partition);
+}
+
+/** A new partition may start in old ciphertext, which decrypts well, and have another program's data further in. */
+function isUnformattedWithNoise(scene: Scene, partition: SeenPartition): boolean {
+  const { container, startSector, decryptedContents } = partition;
+  if (container || decryptedContents || !isEncrypted(scene.record, startSector) || !isNew(scene, partition))
+    return false;
+  return scene.samples.some(({ sector, kind }) => kind === "noise" && isWithin(sector, partition));
+}
+
 /** Why a partition that starts with noise may be another program's. Undefined if nothing suggests that. */
 function groundForDoubt(scene: Scene, partition: SeenPartition): string | undefined {
-  const { inventory, keys, partitions, record } = scene;
+  const { keys, partitions, record } = scene;
   const before = knownAt(scene, partition);
   if (before) return before.readable && !before.container ? "no longer starts with data that makes sense" : undefined;
-  // The saved MBR lists no logical partitions. Only the encrypted system can have written a record that lists one.
-  const isOnRecord = scene.known && (inventory?.partitions || partition.number < FIRST_LOGICAL_NUMBER);
-  if (isOnRecord)
-    return `was added or moved after the disk was encrypted, and ${keys ? "holds nothing that the key makes sense of" : "only the password can tell by whom"}`;
+  if (isNew(scene, partition)) {
+    const finding = keys ? "holds nothing that the key makes sense of" : "only the password can tell by whom";
+    return `was added or moved after the disk was encrypted, and ${finding}`;
+  }
   if (scene.known || !keys || partition.startSector === record.scopeStart) return undefined;
   // With no record of the table, a drive that is random throughout cannot be judged. Any other can.
   const othersMakeSense = partitions.some(({ start, type }) => start === "readable" && type !== GPT_TYPE.biosBoot);
@@ -108,17 +151,23 @@ async function problemOf(
 ): Promise<Disagreement | undefined> {
   const { number, start, container } = partition;
   const isLeft = allowed.leavePartitions?.includes(number);
+  if (isLeft && isProvablyEncrypted(scene, partition)) return stillEncryptedProblem(partition);
   if (start === "unencrypted") {
-    return container || isLeft || allowed.leaveStraySectors ? undefined : unencryptedProblem(partition);
+    return container || isLeft || allowed.leaveStraySectors ? undefined : unencryptedProblem(scene, partition);
   }
-  if (start !== "noise" || partition.isWitnessed) return undefined;
+  const isDecided = isLeft || allowed.trustPartitions?.includes(number);
+  if (start === "readable" && !isDecided && isUnformattedWithNoise(scene, partition)) {
+    const ground = "was added after the disk was encrypted, and holds random data but no known file system";
+    return unverifiedProblem(scene, partition, ground);
+  }
+  if (start !== "noise" || partition.isWitnessed || partition.type === GPT_TYPE.biosBoot) return undefined;
 
   // Leaving or trusting our own ciphertext at the wrong place would lose it with the key.
   const proven = await provenOrigin(scene, partition);
-  if (proven !== undefined) return movedProblem(partition, proven, true);
-  if (isLeft || allowed.trustPartitions?.includes(number)) return undefined;
+  if (proven !== undefined) return movedProblem(scene, partition, proven, true);
+  if (isDecided) return undefined;
   const likely = scene.keys && likelyOrigin(scene, partition);
-  if (likely !== undefined) return movedProblem(partition, likely, false);
+  if (likely !== undefined) return movedProblem(scene, partition, likely, false);
 
   const ground = overlaps(partition, scene.record.scopeStart, suspectEnd(scene)) && groundForDoubt(scene, partition);
   return ground ? unverifiedProblem(scene, partition, ground) : undefined;

@@ -1,8 +1,9 @@
 // Whether the partitions still lie where the key scope and the size of the disk allow.
 import { endSectorOf, type Partition } from "../../disk/partitions.js";
 import { sectorCountOf } from "../short-clone.js";
+import type { KnownPartition } from "./inventory.js";
 import type { Disagreement, ProblemCode } from "./problems.js";
-import { dataPartitions, isEncrypted, type Scene } from "./scene.js";
+import { dataPartitions, describePlaces, isEncrypted, overlaps, type Scene } from "./scene.js";
 
 const RESTORE = "Put the partition table back as it was, then try again.";
 const EXTEND = "trackzero system extend DISK";
@@ -12,31 +13,48 @@ export function visiblePartitions({ partitions, record, keys }: Scene): Partitio
   return partitions.filter(({ container, startSector }) => !container || (!keys && isEncrypted(record, startSector)));
 }
 
-function cutShortProblem({ device, record, partitions, known = [] }: Scene): Disagreement | undefined {
+function cutShortProblem(scene: Scene): Disagreement | undefined {
+  const { device, record, partitions, known = [] } = scene;
   const endSector = sectorCountOf(device);
   const isCut = (partition: Pick<Partition, "startSector" | "sectorCount">): boolean =>
     partition.startSector + partition.sectorCount > endSector;
   // Logical partitions whose records lay beyond the end have vanished from the table.
   const hidden = partitions.some((partition) => partition.container && isCut(partition)) ? known : [];
-  const cut = dataPartitions([...partitions, ...hidden]).find(isCut);
+  const cut = [...visiblePartitions(scene), ...dataPartitions(hidden)].find(isCut);
   if (record.scopeEnd < endSector || (!cut && record.scopeEnd === endSector)) return undefined;
   const what = cut
     ? `partition ${cut.number} ends at sector ${cut.startSector + cut.sectorCount}`
     : `its key scope ends at ${record.scopeEnd}`;
   return {
     code: "cut-short",
-    reason: `The disk has ${endSector} sectors, but ${what}: it was cut short.`,
+    reason: `The disk has ${endSector} sectors, but ${what}: it was cut short.${cut?.container ? " Only the password shows whether the logical partitions are whole." : ""}`,
     remedy: "Use a complete copy of the disk, or enlarge this one to that size to save what is left.",
   };
 }
 
-function tableProblem({ table, hasBadSector }: Scene): Disagreement | undefined {
-  const remedy = "Restore it: trackzero system repair loader DISK --rescue-iso FILE, or gdisk for a GPT";
+function tableProblem({ table, hasBadSector, known, descriptor }: Scene): Disagreement | undefined {
   if (hasBadSector) {
     const reason = "A sector of the partition table cannot be read, so trackzero goes by the table that it last saw.";
     return { code: "table-unreadable", reason, remedy: "Copy the disk to a sound one." };
   }
-  return table ? undefined : { code: "table-missing", reason: "The partition table is missing or damaged.", remedy };
+  if (table) return undefined;
+  const gptRemedy =
+    "Restore it from its backup with gdisk, or make it anew with sfdisk. `system repair table` names the places.";
+  return {
+    code: "table-missing",
+    reason: `The partition table is missing or damaged.${known ? ` It had ${describePlaces(known)}.` : ""}`,
+    remedy: descriptor?.layout === "gpt" ? gptRemedy : "Restore it: trackzero system refresh-loader DISK",
+  };
+}
+
+/** Their data is decrypted with the rest, and the inventory may be the last record of where it lies. */
+function deletedProblem({ table, inventory, partitions }: Scene): Disagreement | undefined {
+  const isOverwritten = (one: KnownPartition): boolean =>
+    dataPartitions(partitions).some((now) => overlaps(one, now.startSector, endSectorOf(now)));
+  const gone = dataPartitions(inventory?.partitions ?? []).filter((one) => !isOverwritten(one));
+  if (!table || gone.length === 0) return undefined;
+  const reason = `The partition table no longer has ${describePlaces(gone)}. If that was not meant, add the same again with sfdisk.`;
+  return { code: "partition-deleted", reason, remedy: "The data is still there." };
 }
 
 function scopeProblems(scene: Scene): Disagreement[] {
@@ -67,5 +85,7 @@ function scopeProblems(scene: Scene): Disagreement[] {
 }
 
 export function placeProblems(scene: Scene): Disagreement[] {
-  return [cutShortProblem(scene), tableProblem(scene), ...scopeProblems(scene)].filter((one) => one !== undefined);
+  return [cutShortProblem(scene), tableProblem(scene), deletedProblem(scene), ...scopeProblems(scene)].filter(
+    (one) => one !== undefined,
+  );
 }

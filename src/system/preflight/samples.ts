@@ -20,6 +20,8 @@ export interface Sample {
   readonly kind: SectorKind;
   /** The sector holds random data, and only a witness tells its kind. */
   readonly byWitness?: true;
+  /** The sector is blank, and a witness says that its plaintext was. */
+  readonly wasBlank?: true;
 }
 
 export interface DriveKeys {
@@ -44,14 +46,15 @@ function transformed(sector: Buffer, number: number, transform: SectorCipher["en
 }
 
 function classify({ keys, witnesses }: Sampler, raw: Buffer, sector: number): Sample {
-  if (isZeros(raw)) return { sector, kind: "blank" };
+  const isWitnessed = (bytes: Buffer): boolean =>
+    keys !== undefined &&
+    witnesses.some((one) => one.sector === sector && digestOf(keys.keyMaterial, bytes).startsWith(one.digest));
+  if (isZeros(raw)) return { sector, kind: "blank", ...(isWitnessed(raw) && { wasBlank: true }) };
   if (!looksRandom(raw)) return { sector, kind: "plaintext" };
   if (!keys) return { sector, kind: "noise" };
 
   const decrypted = transformed(raw, sector, keys.cipher.decrypt);
   if (!looksRandom(decrypted)) return { sector, kind: "ciphertext" };
-  const isWitnessed = (bytes: Buffer): boolean =>
-    witnesses.some((one) => one.sector === sector && digestOf(keys.keyMaterial, bytes).startsWith(one.digest));
   if (isWitnessed(raw)) return { sector, kind: "plaintext", byWitness: true };
   if (isWitnessed(decrypted)) return { sector, kind: "ciphertext", byWitness: true };
 

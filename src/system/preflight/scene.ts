@@ -3,6 +3,8 @@ import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import type { JournalRecord } from "../../convert/journal.js";
 import { isWithin, type SectorRange } from "../../convert/keep.js";
 import type { BlockDevice } from "../../disk/block-device.js";
+import { cipherDevice } from "../../disk/cipher-device.js";
+import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf, mbrEntries, type Partition } from "../../disk/partitions.js";
 import type { Descriptor } from "../descriptor.js";
 import { scopeLimit } from "../short-clone.js";
@@ -48,6 +50,8 @@ export interface SeenPartition extends Partition {
   readonly isWitnessed: boolean;
   /** By the signature that it has on the disk as it is, not decrypted. */
   readonly rawContents: Contents | undefined;
+  /** By the signature that its start has once decrypted. */
+  readonly decryptedContents?: Contents | undefined;
 }
 
 export interface Scene extends Records, TrueTable, Sampler {
@@ -79,6 +83,18 @@ export function dataPartitions<T extends { readonly container: boolean }>(partit
   return partitions.filter(({ container }) => !container);
 }
 
+/** The data partitions, less the BIOS boot partition: GRUB rewrites that at will, and a clone may leave it out. */
+export function systemPartitions({ partitions }: Pick<Scene, "partitions">): SeenPartition[] {
+  return dataPartitions(partitions).filter(({ type }) => type !== GPT_TYPE.biosBoot);
+}
+
+/** As a user needs them to type them into a partitioning tool. */
+export function describePlaces(partitions: readonly KnownPartition[]): string {
+  const describe = ({ number, container, startSector, sectorCount }: KnownPartition): string =>
+    `${number} (${container ? "extended, " : ""}start ${startSector}, size ${sectorCount} sectors)`;
+  return `partition${partitions.length === 1 ? "" : "s"} ${partitions.map(describe).join(", ")}`;
+}
+
 async function savedPartitions({ device, descriptor }: Records): Promise<KnownPartition[] | undefined> {
   if (!descriptor || descriptor.layout === "gpt") return undefined;
   const entries = mbrEntries(await readWhatIsLeft(device, descriptor.savedTrackSector));
@@ -101,6 +117,7 @@ function sectorsToSample(records: Records, partitions: readonly Partition[], lim
 }
 
 async function lookAtStart(records: Records, samples: readonly Sample[], partition: Partition): Promise<SeenPartition> {
+  const { device, keys } = records;
   const { startSector, sectorCount } = partition;
   const firstProbe = { startSector, sectorCount: Math.min(PROBE_SECTORS, sectorCount) };
   const first = samples.filter(({ sector }) => isWithin(sector, firstProbe));
@@ -109,7 +126,10 @@ async function lookAtStart(records: Records, samples: readonly Sample[], partiti
   const sameSideSectors = shouldBeEncrypted
     ? Math.min(sectorCount, records.record.zoneStart - startSector)
     : sectorCount;
-  const rawContents = await contentsOf(records.device, { startSector, sectorCount: sameSideSectors });
+  const sameSidePart = { startSector, sectorCount: sameSideSectors };
+  const rawContents = await contentsOf(device, sameSidePart);
+  const decrypted = shouldBeEncrypted && keys && cipherDevice(device, keys.cipher, { firstUnit: 0 });
+  const decryptedContents = decrypted ? await contentsOf(decrypted, sameSidePart) : undefined;
   const sameSide = first.filter(({ sector }) => sector < startSector + sameSideSectors);
   const has = (...kinds: Sample["kind"][]): boolean =>
     sameSide.some(({ kind, byWitness }) => !byWitness && kinds.includes(kind));
@@ -119,7 +139,8 @@ async function lookAtStart(records: Records, samples: readonly Sample[], partiti
     if (rawContents || has("plaintext")) return "unencrypted";
     return has("ciphertext") ? "readable" : "noise";
   }
-  return { ...partition, start: startKind(), isWitnessed: first.some(({ byWitness }) => byWitness), rawContents };
+  const isWitnessed = first.some(({ byWitness }) => byWitness);
+  return { ...partition, start: startKind(), isWitnessed, rawContents, decryptedContents };
 }
 
 /** Writes nothing. */

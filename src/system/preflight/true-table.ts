@@ -26,6 +26,13 @@ export interface TrueTable {
 const XTS_BLOCK_BYTES = 16;
 const LAST_BLOCK = SECTOR_BYTES - XTS_BLOCK_BYTES;
 
+export function ebrWith(entries: Buffer): Buffer {
+  const ebr = Buffer.alloc(SECTOR_BYTES);
+  ebr.set(entries, MBR.tableOffset);
+  ebr.writeUInt16LE(MBR.signature, MBR.signatureOffset);
+  return ebr;
+}
+
 /** A stamped signature garbles the last cipher block alone, which holds nothing but the unused fourth entry. */
 function withoutStamp(decrypted: Buffer): Buffer | undefined {
   const ebr = Buffer.from(decrypted).fill(0, LAST_BLOCK);
@@ -52,8 +59,10 @@ export async function readTrueTable(
     cipher?.decrypt(decrypted, sector);
     if (hasBootSignature(decrypted) || !hasBootSignature(raw)) return decrypted;
     const intact = cipher && withoutStamp(decrypted);
-    touchedEbrs.push({ sector, plaintext: intact ?? raw, isIntact: intact !== undefined });
-    return intact ?? (mbrEntries(raw) ? raw : Buffer.alloc(SECTOR_BYTES));
+    // A tool that edits ciphertext in place leaves entries of random bytes beside its own.
+    const plaintext = intact ?? (mbrEntries(raw) ? raw : ebrWith(Buffer.alloc(0)));
+    touchedEbrs.push({ sector, plaintext, isIntact: intact !== undefined });
+    return plaintext;
   }
 
   const table = await tableIfSound({

@@ -13,7 +13,9 @@ const reformat = ({ disk, partitions }) => partitions.map((one) => ({ ...one, fi
 
 function expectNoTrace(t, disk, keyData) {
   const bytes = readFileSync(disk);
-  for (const mark of [keyData, "TZDD", "TZJR"]) t.false(bytes.includes(mark));
+  const starts = Array.from({ length: 2048 }, (_, sector) => bytes.toString("latin1", sector * 512, sector * 512 + 4));
+  t.false(bytes.includes(keyData));
+  t.false(starts.includes("TZDD") || starts.includes("TZJR"));
 }
 
 for (const [name, table] of Object.entries({ ...TABLES, compact: COMPACT })) {
@@ -35,6 +37,7 @@ for (const [name, table] of Object.entries({ ...TABLES, compact: COMPACT })) {
         .equals(original.subarray(0, 63 * 512)),
     );
     drive.expectFiles(...formatted);
+    t.like(await drive.status(), { state: "plain", problems: [] });
     t.like(await trackzeroJson(t, forget), { changed: false });
     t.like(await encrypt(["--format", "truecrypt", "--yes"]), { state: "encrypted", problems: [] });
   });

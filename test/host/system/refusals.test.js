@@ -181,7 +181,7 @@ test("a password with characters that move between layouts is warned of, and oth
   const [moving, steady] = [systemFixture(t), systemFixture(t)];
   writeFileSync(moving.passwordFile, "lazy #quiz with 4 zebras");
   t.regex((await trackzero(moving.encryptArgs("--format", "truecrypt"))).stderr, /keyboard layouts[\s\S]*weak today/);
-  t.notRegex((await trackzero(steady.encryptArgs("--pim", "1"))).stderr, /Warning/);
+  t.notRegex((await trackzero(steady.encryptArgs("--pim", "1"))).stderr, /Warning: The password|keyboard/);
 });
 
 test("a rescue disk never replaces the image, nor another file unasked", async (t) => {

@@ -54,6 +54,13 @@ for (const [name, table, hasInventory] of [
   });
 }
 
+test("random data further inside a new partition is doubted too", async (t) => {
+  const { disk, args, refused } = await encryptedDrive(t);
+  sfdisk(disk, ["--append"], "18432,6144\n");
+  writeAt(disk, 20480, seededBytes(MIB));
+  await refused(args("decrypt"), /Partition 3 was added .* holds random data but no known file system/);
+});
+
 test("random data over a file system is doubted with the table unchanged, until the user vouches for it", async (t) => {
   const drive = await encryptedDrive(t);
   const { disk, args, refused, run, partitions } = drive;
@@ -152,6 +159,33 @@ test("an extended boot record that was written anew is refused, and restored by 
   await run("decrypt");
   t.like(partitionsOf(disk).at(-1), { number: 5, start: 12288, size: 8192 });
   drive.expectFiles(...drive.partitions);
+});
+
+test("a logical partition added with fdisk loses none of the others", async (t) => {
+  const drive = await encryptedDrive(t, TABLES.logical);
+  const { disk, args, refused, run } = drive;
+  tool("fdisk", [disk], { input: "n\nl\n\n+512K\nw\n", reject: false });
+  await refused(args("decrypt"), /lost partition 5/);
+  await trackzeroJson(t, drive.repair("table"));
+  await run("decrypt", ["--leave-stray-sectors"]);
+  t.like(partitionsOf(disk).at(-1), { number: 5, start: 12288, size: 8192 });
+  drive.expectFiles(...drive.partitions);
+});
+
+test("a partition that is still encrypted cannot be left by mistake", async (t) => {
+  for (const make of [TABLES.primaries, {}]) {
+    const { args, refused } = await encryptedDrive(t, make);
+    await refused(args("decrypt", "--leave-partition", "1"), /Partition 1 holds encrypted data/);
+  }
+});
+
+test("the places of partitions that have gone from the table are named before the last record of them goes", async (t) => {
+  const deleted = await encryptedDrive(t, TABLES.logical);
+  tool("sfdisk", ["--no-reread", "--delete", deleted.disk, 2]);
+  t.regex((await trackzero(deleted.args("decrypt"))).stderr, /no longer has partition 5 \(start 12288, size 8192/);
+  const wiped = await encryptedDrive(t, TABLES.gpt);
+  tool("wipefs", ["--all", "--force", wiped.disk]);
+  await wiped.refused(wiped.repair("table"), /missing or damaged\. It had .* 3 \(start 12288, size 8192 sectors\)/);
 });
 
 test("status counts what lies outside the key scope, and never calls that 100%", async (t) => {

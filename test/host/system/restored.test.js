@@ -6,8 +6,9 @@ import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import * as library from "../../../dist/src/index.js";
 import { convertDrive } from "../../../dist/src/system/conversion.js";
 import { findDescriptor, unlockDrive } from "../../../dist/src/system/drive.js";
-import { trackzero, trackzeroJson } from "../../support/cli.js";
-import { restoreFrom, TABLES, textBytes, tool } from "../../support/real-disks.js";
+import { fileWith, trackzero, trackzeroJson } from "../../support/cli.js";
+import { mbrDisk } from "../../support/disks.js";
+import { restoreFrom, TABLES, textBytes, tool, writeAt } from "../../support/real-disks.js";
 import { CREDENTIALS, encryptedDrive } from "../../support/real-drive.js";
 
 const MIB = 2 ** 20;
@@ -67,6 +68,54 @@ test("stale records are noticed on a drive of random data, and the user can name
   drive.expectOriginal();
 });
 
+test("records that say too much are noticed where random data ends before the disk does", async (t) => {
+  for (const hasInventory of [true, false]) {
+    const bytes = mbrDisk({ sizeBytes: 6 * MIB, partitions: [{ start: 2048, sectors: 8192 }] }).fill(0, 5 * MIB);
+    const drive = await encryptedDrive(t, bytes);
+    if (!hasInventory) drive.dropInventory();
+    const backup = drive.backUp();
+    await library.decryptSystem(drive.disk, CREDENTIALS, { stopAtPercent: 25 });
+    restoreFrom(backup, drive.disk, 0, 2048);
+    await drive.refused(drive.args("decrypt"), /should be encrypted and is not[\s\S]*repair journal/);
+  }
+});
+
+test("the key of an earlier encryption decrypts nothing, and the newest rescue disk replaces it", async (t) => {
+  const drive = await encryptedDrive(t);
+  const { disk, iso, args, refused, run, encrypt } = drive;
+  const [earlier, earlierIso] = [drive.backUp(), fileWith(drive.folder, "earlier.iso", readFileSync(iso))];
+  await run("decrypt");
+  await encrypt(["--format", "truecrypt", "--yes"]);
+  await refused(drive.repair("key-data", "--rescue-iso", earlierIso), /another drive/);
+  restoreFrom(earlier, disk, 0, 2048);
+  await refused(args("decrypt", "--trust-partition", "1", "--trust-partition", "2"), /decrypts none of its data/);
+  await trackzeroJson(t, drive.repair("key-data", "--rescue-iso", iso));
+  await run("decrypt");
+  drive.expectOriginal();
+});
+
+test("encrypting a disk that has lost its key data warns, and keeps the rescue disk that it replaces", async (t) => {
+  const { disk, iso, original, encryptArgs, status } = await encryptedDrive(t);
+  const [rescue, { driveId }] = [readFileSync(iso), await status()];
+  writeAt(disk, 0, original.subarray(0, MIB));
+  t.regex((await trackzero(encryptArgs("--format", "truecrypt", "--yes"))).stderr, /it would be encrypted twice/);
+  t.true(readFileSync(`${iso}.${driveId.slice(0, 8)}`).equals(rescue));
+});
+
+test("a GPT clone that has left out its BIOS boot partition is made whole too", async (t) => {
+  const drive = await encryptedDrive(t, TABLES.gpt);
+  const { disk, iso, run } = drive;
+  writeFileSync(
+    disk,
+    readFileSync(disk)
+      .fill(0, 0, 440)
+      .fill(0, 34 * 512, 2 * MIB),
+  );
+  await trackzeroJson(t, drive.repair("key-data", "--rescue-iso", iso));
+  await run("decrypt");
+  drive.expectFiles(...drive.partitions);
+});
+
 test("the key stays if the result of a decryption is not plaintext, and turning round undoes the harm", async (t) => {
   const drive = await encryptedDrive(t);
   const bytes = readFileSync(drive.disk);
@@ -98,9 +147,11 @@ for (const [name, table] of Object.entries(TABLES)) {
     truncateSync(disk, 8 * MIB);
     await refused(args("decrypt"), /cut short/);
     await t.throwsAsync(library.openScope(disk, CREDENTIALS), { code: "cut-short" });
-    writeFileSync(disk, whole.subarray(0, 11 * MIB));
+    writeFileSync(disk, whole.subarray(0, name === "gpt" ? 11 * MIB : 10.5 * MIB));
     if (name === "gpt") tool("sgdisk", ["--move-second-header", disk]);
-    t.like(await status(), { state: "encrypted", problems: [] });
+    t.like(await status(), { state: "encrypted" });
+    // Without the key, an extended partition that runs past the end may have lost a logical one.
+    t.deepEqual(await drive.problemCodes(), name === "logical" ? ["cut-short"] : []);
     await (await library.openScope(disk, CREDENTIALS)).close();
     await run("decrypt");
     drive.expectFiles(...drive.partitions);

@@ -7,6 +7,6 @@ export function define(command: Command): void {
     repair: "journal",
     passwordLabel: "Password",
     question: "Find where the encrypted part ends, and record that in the journal?",
-    done: "The journal is sound.",
+    done: "The journal knows where the encrypted part ends.",
   });
 }
