@@ -77,6 +77,23 @@ test.serial("a live conversion through hibernation, a new password, a pause and 
   await restartAndExpectRest("encrypting");
 
   await guest.trackzero("system decrypt /dev/sda", { password: PASSWORD, exitCode: 3 });
+  await guest.trackzero("system forget /dev/sda", { exitCode: 4 });
+  t.like(await guest.trackzero("system repair table /dev/sda", { password: NEW_PASSWORD }), { problems: [] });
+
+  // Something writes to the start of the first partition, past the cipher.
+  const sectors = "bs=512 count=8 seek=2048 oflag=direct status=none";
+  await guest.shell("dd if=/dev/sda of=/run/saved bs=512 count=8 skip=2048 iflag=direct status=none");
+  await guest.shell(`yes | head -c 4096 | dd of=/dev/sda iflag=fullblock ${sectors}`);
+  const { error } = await guest.trackzero("system decrypt /dev/sda", { password: NEW_PASSWORD, exitCode: 4 });
+  t.is(error.code, "partition-unencrypted");
+  await guest.shell(`dd if=/run/saved of=/dev/sda ${sectors}`);
+
+  const halfWay = await guest.trackzero("system decrypt /dev/sda --stop-at 80", {
+    password: NEW_PASSWORD,
+    exitCode: 5,
+  });
+  const turned = await guest.trackzero("system encrypt /dev/sda --stop-at 30", { password: NEW_PASSWORD, exitCode: 5 });
+  t.true(turned.state === "encrypting" && turned.encryptedBytes > halfWay.encryptedBytes);
   await guest.trackzero("system decrypt /dev/sda --rate 512K --background", { password: NEW_PASSWORD });
   await expectProgress();
   await restartAndExpectRest("decrypting");
