@@ -11,6 +11,7 @@ import { type Accelerator, startAccelerated } from "../../host/accelerator.js";
 import { runTool } from "../../host/run.js";
 import { requireTool, tiedToThisProcess } from "../../host/tools.js";
 import type { Observer } from "../../progress.js";
+import { pacedInput } from "./paced-input.js";
 
 export interface MachineOptions {
   /** The default is 1024. */
@@ -98,9 +99,10 @@ async function startQemu(nbdSocket: string, options: MachineOptions, accelerator
   process.umask(umask);
 
   const [monitor, serial] = child.stdio.slice(MONITOR_FD) as [Duplex, Duplex];
+  const keys = pacedInput();
   if (options.console) {
     serial.on("error", () => {}).pipe(options.console.output, { end: false });
-    options.console.input.pipe(serial, { end: false });
+    options.console.input.pipe(keys, { end: false }).pipe(serial);
   }
   let complaint = "";
   child.stderr?.setEncoding("utf8").on("data", (chunk: string) => {
@@ -111,7 +113,7 @@ async function startQemu(nbdSocket: string, options: MachineOptions, accelerator
   });
   const ended = new Promise<TrackzeroError | undefined>((settle) =>
     child.on("close", (exitCode, signal) => {
-      options.console?.input.unpipe(serial);
+      options.console?.input.unpipe(keys);
       const cause = complaint.trim() || (signal ? `it got ${signal}.` : `exit code ${exitCode}.`);
       settle(exitCode === 0 || child.killed ? undefined : new TrackzeroError(`QEMU ended: ${cause}`));
     }),

@@ -91,6 +91,7 @@ test.serial("the console shows the prompt and takes the password", async (t) => 
   const disk = await subject.copy("encrypted", scratch(t));
   const command = trackzero(["system", "run", disk.path, "--display", "console", "--memory", "256M"], {
     stdin: "pipe",
+    timeout: 300_000,
   });
   t.teardown(() => command.kill("SIGKILL"));
   const replies = [
@@ -102,7 +103,7 @@ test.serial("the console shows the prompt and takes the password", async (t) => 
     shown += chunk;
     if (replies[0]?.[0].test(shown)) command.stdin.write(replies.shift()[1]);
   });
-  t.is((await command).exitCode, 0);
+  t.is((await command).exitCode, 0, shown);
   t.deepEqual(replies, []);
 });
 
