@@ -26,15 +26,17 @@ export function listSectors(sectors: readonly number[]): string {
   return runs.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`)).join(", ");
 }
 
+const BAD_DISK_REMEDY =
+  "Copy the disk to a sound one and go on there, or give those sectors up with --skip-bad-sectors.";
+
 /** A conversion stopped at sectors that it could not handle. All other data is intact. */
 export class BadSectorsError extends TrackzeroError {
   override readonly name: string = "BadSectorsError";
   readonly sectors: readonly number[];
 
-  constructor(sectors: readonly number[], problem: string) {
+  constructor(sectors: readonly number[], problem: string, remedy: string = BAD_DISK_REMEDY) {
     super(
-      `${sectors.length === 1 ? "Sector" : "Sectors"} ${listSectors(sectors)} ${problem}, so the conversion stopped.\n` +
-        "Copy the disk to a sound one and go on there, or give those sectors up with --skip-bad-sectors.",
+      `${sectors.length === 1 ? "Sector" : "Sectors"} ${listSectors(sectors)} ${problem}, so the conversion stopped.\n${remedy}`,
     );
     this.sectors = sectors;
   }

@@ -121,7 +121,7 @@ export async function convert(drive: Convertible, options: ConversionOptions): P
       options.onWarning?.(`Bad sectors were skipped, and are not converted: ${listSectors(sectors)}.`);
   }
 
-  noteSkipped(await recover(drive, skipBadSectors));
+  noteSkipped(await recover(drive, skipBadSectors, options.keep?.ranges));
   // What recovery has given up may be plaintext, and has been reported.
   const givenUp = skippedSectors.map((startSector) => ({ startSector, sectorCount: 1 }));
   const keep = { ranges: [...(options.keep?.ranges ?? []), ...givenUp], strays: options.keep?.strays === true };

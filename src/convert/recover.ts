@@ -5,6 +5,7 @@ import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
 import { cleanAt, type Journal, type JournalRecord } from "./journal.js";
+import { isWithin, type SectorRange } from "./keep.js";
 import { mendSector } from "./mend.js";
 import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
 
@@ -39,7 +40,11 @@ export function fingerprintsOf(sectors: Buffer): Buffer {
 }
 
 /** Makes the zone's sectors ciphertext on the device, and returns those for which that cannot be done. */
-export async function mendZone({ device, cipher, journal }: Convertible, giveUpBad: boolean): Promise<number[]> {
+export async function mendZone(
+  { device, cipher, journal }: Convertible,
+  giveUpBad: boolean,
+  keep: readonly SectorRange[] = [],
+): Promise<number[]> {
   const { zoneStart, zoneSectors } = journal.record;
   if (zoneSectors === 0) return [];
   const zone = Buffer.alloc(zoneSectors * SECTOR_BYTES);
@@ -54,7 +59,7 @@ export async function mendZone({ device, cipher, journal }: Convertible, giveUpB
     const [number, at, start] = [zoneStart + index, index * FINGERPRINT_BYTES, index * SECTOR_BYTES];
     const wanted = journal.fingerprints.readBigUInt64LE(at);
     const sector = zone.subarray(start, start + SECTOR_BYTES);
-    if (wanted === SKIPPED) continue;
+    if (wanted === SKIPPED || keep.some((range) => isWithin(number, range))) continue;
     if (unreadable.has(number)) lost.push(number);
     else if (wanted === asItIs.readBigUInt64LE(at)) sound.add(number);
     else if (wanted === ifEncrypted.readBigUInt64LE(at)) {
@@ -63,8 +68,11 @@ export async function mendZone({ device, cipher, journal }: Convertible, giveUpB
     } else if (mendSector(sector, number, wanted, cipher)) sound.add(number);
     else lost.push(number);
   }
-  if (lost.length > 0 && !giveUpBad)
-    throw new BadSectorsError(lost, "cannot be read, or changed since the journal's record");
+  if (lost.length > 0 && !giveUpBad) {
+    const ifChanged = "Another program has written there. To leave those sectors as they are: --skip-bad-sectors";
+    const problem = "cannot be read, or changed since the journal's record";
+    throw new BadSectorsError(lost, problem, lost.some((sector) => unreadable.has(sector)) ? undefined : ifChanged);
+  }
   // Sectors that look right are written too: after a failed flush, a cache can show what the medium does not hold.
   const unwritable = await writeAround(device, zone, zoneStart, giveUpBad, (sector) => sound.has(sector));
   zone.fill(0);
@@ -72,15 +80,22 @@ export async function mendZone({ device, cipher, journal }: Convertible, giveUpB
   return [...lost, ...unwritable];
 }
 
-/** Brings an interrupted drive to a clean boundary. Returns the sectors given up. It never decrypts. */
-export async function recover(drive: Convertible, skipBadSectors = false): Promise<number[]> {
+/**
+ * Brings an interrupted drive to a clean boundary. Returns the sectors given up. It never decrypts.
+ * The sectors in `keep` belong to another program now, even where they hold what the zone held.
+ */
+export async function recover(
+  drive: Convertible,
+  skipBadSectors = false,
+  keep: readonly SectorRange[] = [],
+): Promise<number[]> {
   const { device, journal } = drive;
   checkScopeFits(device, journal.record);
   // A killed process leaves its last writes in the cache. They must be durable before anything builds on them.
   await journal.flush();
   await device.flush();
   if (journal.record.zoneSectors === 0) return [];
-  const lost = await mendZone(drive, skipBadSectors);
+  const lost = await mendZone(drive, skipBadSectors, keep);
   await journal.commit(cleanAt(journal.record, boundaryOf(journal.record)));
   return lost;
 }

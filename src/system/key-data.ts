@@ -1,6 +1,6 @@
 // The standard header in sector 62, and its copy.
 import { randomBytes } from "node:crypto";
-import { readWhatIsLeft } from "../convert/bad-sectors.js";
+import { findUnreadable, listSectors, readWhatIsLeft } from "../convert/bad-sectors.js";
 import type { JournalRecord } from "../convert/journal.js";
 import { looksRandom } from "../convert/randomness.js";
 import { boundaryOf } from "../convert/recover.js";
@@ -14,7 +14,7 @@ import { KEY_MATERIAL_BYTES, SALT_BYTES, sealHeader, unsealHeader, type VolumeHe
 import { checkPim, MAX_SYSTEM_PIM } from "../volume/kdf-table.js";
 import type { Descriptor } from "./descriptor.js";
 import { SYSTEM_FORMATS } from "./formats.js";
-import { ITERATIONS_PER_PIM, KEY_DATA_SECTOR } from "./layout.js";
+import { ITERATIONS_PER_PIM, KEY_DATA_SECTOR, NOTE_SECTOR } from "./layout.js";
 import { readNote, writeNote } from "./notes.js";
 import { rejectKeyfiles } from "./password-rules.js";
 
@@ -138,7 +138,13 @@ export async function* openKeyData(
     found ||= opened !== undefined;
     if (opened) yield opened;
   }
-  if (!found) throw new WrongPasswordError("The password is wrong, or the drive's key data is damaged.");
+  if (found) return;
+  const sectors = new Set([NOTE_SECTOR, KEY_DATA_SECTOR, descriptor.keyCopySector, descriptor.noteCopySector]);
+  const bad = (await Promise.all([...sectors].map((sector) => findUnreadable(device, sector)))).flat();
+  const ifBad =
+    ` Sector ${listSectors(bad)} of it cannot be read.\n` +
+    "Give --pim if the drive has one. Or copy the disk to a sound one, and run `trackzero system repair key-data` there.";
+  throw new WrongPasswordError(`The password is wrong, or the drive's key data is damaged.${bad.length ? ifBad : ""}`);
 }
 
 /**

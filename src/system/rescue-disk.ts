@@ -1,6 +1,6 @@
 // Making another rescue disk for a drive, and checking one against it.
 import { type RescueContents, readRescueIso } from "../../rescue/iso.js";
-import { readWhatIsLeft } from "../convert/bad-sectors.js";
+import { findUnreadable, listSectors, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { openDisk, probeFormat } from "../disk/image.js";
@@ -46,6 +46,14 @@ export interface RescueReport {
 
 /** Sectors 0-62 as they would be without trackzero, with today's partition table. */
 export async function originalTrackOf(device: BlockDevice, descriptor: Descriptor): Promise<Buffer> {
+  const bad = await findUnreadable(device, descriptor.savedTrackSector, descriptor.savedTrackSectors);
+  if (bad.length > 0) {
+    throw new RefusedError(
+      `Sector ${listSectors(bad)}, which holds part of the system's own boot loader, cannot be read.`,
+      "Restore it from an earlier rescue disk: trackzero system repair loader DISK --rescue-iso FILE",
+      "saved-track-unreadable",
+    );
+  }
   const present = await readWhatIsLeft(device, 0, TRACK_SECTORS);
   const track = Buffer.alloc(present.length);
   if (descriptor.layout === "gpt") present.copy(track, 0, 0, NOTE_SECTOR * SECTOR_BYTES);

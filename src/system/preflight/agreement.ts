@@ -12,7 +12,7 @@ import { bothSidesProblems } from "./both-sides.js";
 import { firstTrackProblems } from "./first-track.js";
 import { wrongKeyProblems } from "./key-fits.js";
 import { logicalPartitionProblems } from "./logical-partitions.js";
-import { newcomerProblems } from "./newcomers.js";
+import { maybeExtendedProblems, newcomerProblems } from "./newcomers.js";
 import { partitionStartProblems } from "./partition-starts.js";
 import { placeProblems } from "./places.js";
 import { type Allowances, type Disagreement, type Purpose, stops } from "./problems.js";
@@ -58,6 +58,7 @@ export async function examine(records: Records, request: CheckRequest = {}): Pro
     ...placeProblems(scene),
     ...logicalPartitionProblems(scene, request),
     ...bothSidesProblems(scene, request, [...left, ...givenUp]),
+    ...maybeExtendedProblems(scene, request),
     ...(await newcomerProblems(scene, request)),
   ];
   return { scene, problems, left };

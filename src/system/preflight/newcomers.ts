@@ -1,8 +1,37 @@
-// Whether encrypting would take in a partition that another system has made since the user agreed to the scope.
+// Partitions that have appeared or grown where the records know of no ciphertext.
+import { isWithin } from "../../convert/keep.js";
+import { endSectorOf } from "../../disk/partitions.js";
 import { findOwners } from "../other-systems.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import type { Scene, SeenPartition } from "./scene.js";
+import { type Scene, type SeenPartition, systemPartitions } from "./scene.js";
 
+/**
+ * Records from before a `system extend` know nothing of the ciphertext that it added. Samples show that, unless the new
+ * part holds only random data. A drive that is random throughout cannot be judged.
+ */
+export function maybeExtendedProblems(scene: Scene, { trustPartitions = [] }: Allowances): Disagreement[] {
+  const { descriptor, keys, record, known = [], samples } = scene;
+  const partitions = systemPartitions(scene);
+  const isJudgeable = descriptor && keys && partitions.some(({ start }) => start === "readable");
+  if (!isJudgeable || record.zoneStart < record.scopeEnd) return [];
+  function isSuspect(partition: SeenPartition): boolean {
+    const { number, startSector, sectorCount } = partition;
+    const isKnown = known.some((one) => one.startSector === startSector && one.sectorCount === sectorCount);
+    if (isKnown || trustPartitions.includes(number)) return false;
+    if (descriptor?.partitionScope && startSector !== record.scopeStart) return false;
+    const beyond = samples.filter(({ sector }) => sector >= record.scopeEnd && isWithin(sector, partition));
+    return beyond.length > 0 && beyond.every(({ kind }) => kind === "noise");
+  }
+  return partitions.filter(isSuspect).map((partition) => ({
+    code: "maybe-extended",
+    reason: `Partition ${partition.number} holds only random data beyond the key scope. If the drive's records came back from a backup older than a \`system extend\`, that data is encrypted.`,
+    remedy:
+      `If the drive was extended over it: trackzero system repair journal DISK --boundary ${endSectorOf(partition)}\n` +
+      `If it never was, add --trust-partition ${partition.number}`,
+  }));
+}
+
+/** Whether encrypting would take in a partition that another system has made since the user agreed to the scope. */
 export async function newcomerProblems(scene: Scene, { trustPartitions = [] }: Allowances): Promise<Disagreement[]> {
   const { device, descriptor, record, known, keys } = scene;
   if (!descriptor || !keys) return [];

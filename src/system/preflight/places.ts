@@ -48,11 +48,11 @@ function tableProblem({ table, hasBadSector, known, descriptor }: Scene): Disagr
 }
 
 /** Their data is decrypted with the rest, and the inventory may be the last record of where it lies. */
-function deletedProblem({ table, inventory, partitions }: Scene): Disagreement | undefined {
+function deletedProblem({ table, inventory, partitions, hasBadSector }: Scene): Disagreement | undefined {
   const isOverwritten = (one: KnownPartition): boolean =>
     dataPartitions(partitions).some((now) => overlaps(one, now.startSector, endSectorOf(now)));
   const gone = dataPartitions(inventory?.partitions ?? []).filter((one) => !isOverwritten(one));
-  if (!table || gone.length === 0) return undefined;
+  if (!table || hasBadSector || gone.length === 0) return undefined;
   const reason = `The partition table no longer has ${describePlaces(gone)}. If that was not meant, add the same again with sfdisk.`;
   return { code: "partition-deleted", reason, remedy: "The data is still there." };
 }

@@ -46,6 +46,7 @@ const STOPS = {
   "partition-unverified": [...CONVERTING, "drop-key"],
   "partition-unencrypted": [...CONVERTING, "start-journal", "mount"],
   "partition-still-encrypted": ["decrypt"],
+  "maybe-extended": ["decrypt", "extend", "record-table"],
   "partition-deleted": [],
   "other-system": ["encrypt", "extend"],
   "other-system-beyond-scope": ["extend"],

@@ -105,10 +105,10 @@ async function runUnlocked(
 
   // The converter checks again and gives the warnings, but a refusal must come before the guest starts.
   const { skipBadSectors, trustPartitions } = options;
-  await (direction
+  const { left } = await (direction
     ? requireAgreement(drive, direction, { ...options, onWarning: undefined })
     : requireAgreement(drive, "mount", { skipBadSectors, trustPartitions, onWarning: options.onWarning }));
-  await recover(drive, options.skipBadSectors);
+  await recover(drive, options.skipBadSectors, left);
   const view = await (options.unlockOnHost ? plaintextView : encryptedView)(drive);
   return runSession(view.device, options, direction && conversionBehind(path, drive, view, direction, options));
 }

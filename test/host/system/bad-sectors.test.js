@@ -1,14 +1,19 @@
 // One unreadable sector among our own structures.
-import { readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
+import { execa } from "execa";
 import { readRescueIso } from "../../../dist/rescue/iso.js";
 import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { requireTool } from "../../../dist/src/host/tools.js";
 import { convertDrive } from "../../../dist/src/system/conversion.js";
 import { findDescriptor, unlockDrive } from "../../../dist/src/system/drive.js";
 import { removeLoader } from "../../../dist/src/system/install.js";
 import { changePassword, refreshLoader } from "../../../dist/src/system/maintenance.js";
 import { restoreLoader } from "../../../dist/src/system/repair.js";
 import { statusOf } from "../../../dist/src/system/status.js";
+import { trackzeroJson } from "../../support/cli.js";
 import { gptDisk, mbrDisk } from "../../support/disks.js";
 import { faultyDevice } from "../../support/faulty-device.js";
 import { CREDENTIALS, encryptedDrive } from "../../support/real-drive.js";
@@ -96,4 +101,22 @@ test("a zone in flight is recovered although a sector of its fingerprints is unr
     }
   }
   t.true(inFlight > 1);
+});
+
+test("export names the way past a bad sector, and then writes zeros for it", async (t) => {
+  const { folder, disk, original, passwordFile } = await encryptedDrive(t, { sizeBytes: 4096 * 512 });
+  const [mountPoint, map, output] = ["served", "map", "out"].map((name) => join(folder, name));
+  // A ddrescue map, in which one block of 4 KiB is bad.
+  const [badAt, end] = [3000 * 512, 4096 * 512];
+  writeFileSync(map, `0 +\n0 ${badAt} +\n${badAt} 4096 -\n${badAt + 4096} ${end - badAt - 4096} +\n`);
+  mkdirSync(mountPoint);
+  const server = ["nbdkit", "-s", "--filter=ddrescue", "file", disk, `ddrescue-mapfile=${map}`];
+  const served = execa(requireTool("nbdfuse"), ["-r", `${mountPoint}/disk`, "--command", ...server], { reject: false });
+  t.teardown(() => execa(requireTool("umount"), [mountPoint]).then(() => served));
+  while (!existsSync(`${mountPoint}/disk`) && served.exitCode === null) await sleep(20);
+
+  const args = ["volume", "export", `${mountPoint}/disk`, "--system", "-o", output, "--password-file", passwordFile];
+  t.regex((await trackzeroJson(t, args, 1)).error.remedy, /--skip-bad-sectors/);
+  t.is((await trackzeroJson(t, [...args, "--skip-bad-sectors"])).skippedSectors.length, 8);
+  t.true(readFileSync(output).equals(original.fill(0, badAt, badAt + 4096).subarray(2 ** 20)));
 });

@@ -2,13 +2,14 @@
 import { readFileSync, truncateSync, writeFileSync } from "node:fs";
 import test from "ava";
 import { createXts } from "../../../dist/src/crypto/xts.js";
+import { readBytes } from "../../../dist/src/disk/block-device.js";
 import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import * as library from "../../../dist/src/index.js";
 import { convertDrive } from "../../../dist/src/system/conversion.js";
 import { findDescriptor, unlockDrive } from "../../../dist/src/system/drive.js";
 import { fileWith, trackzero, trackzeroJson } from "../../support/cli.js";
-import { mbrDisk } from "../../support/disks.js";
-import { restoreFrom, TABLES, textBytes, tool, writeAt } from "../../support/real-disks.js";
+import { mbrDisk, seededBytes } from "../../support/disks.js";
+import { restoreFrom, sfdisk, TABLES, textBytes, tool, writeAt } from "../../support/real-disks.js";
 import { CREDENTIALS, encryptedDrive } from "../../support/real-drive.js";
 
 const MIB = 2 ** 20;
@@ -78,6 +79,41 @@ test("records that say too much are noticed where random data ends before the di
     restoreFrom(backup, drive.disk, 0, 2048);
     await drive.refused(drive.args("decrypt"), /should be encrypted and is not[\s\S]*repair journal/);
   }
+});
+
+test("records from before an extension are doubted even if the new part is all random", async (t) => {
+  const drive = await encryptedDrive(t);
+  const { disk, args, refused, run } = drive;
+  const [backup, added] = [drive.backUp(), seededBytes(2 * MIB)];
+  writeFileSync(disk, added, { flag: "a" });
+  sfdisk(disk, ["--append"], "24576,4096\n");
+  await run("extend", ["--trust-partition", "3"]);
+  restoreFrom(backup, disk, 1, 2047);
+  await refused(args("decrypt"), /only random data beyond the key scope[\s\S]*--boundary 28672/);
+  await trackzeroJson(t, drive.repair("journal", "--boundary", "28672"));
+  await run("decrypt", ["--trust-partition", "3"]);
+  t.true(
+    readFileSync(disk)
+      .subarray(12 * MIB)
+      .equals(added),
+  );
+});
+
+test("a partition that is left stays as it is, also where the zone of a killed conversion lies in it", async (t) => {
+  const drive = await encryptedDrive(t, TABLES.primaries, { stopAtPercent: 50 });
+  const { disk, original, run } = drive;
+  const device = memoryDevice(readFileSync(disk));
+  const unlocked = await unlockDrive(device, await findDescriptor(device), CREDENTIALS);
+  let killed;
+  async function write(bytes, offset) {
+    await device.write(bytes, offset);
+    if (offset >= MIB) killed ??= await readBytes(device, 0, device.sizeBytes);
+  }
+  await convertDrive({ ...unlocked, device: { ...device, write } }, { direction: "encrypt" });
+  writeFileSync(disk, killed.fill(original.subarray(5 * MIB, 9 * MIB), 5 * MIB, 9 * MIB));
+  t.like(await drive.status(), { zoneInFlight: true });
+  await run("decrypt", ["--leave-partition", "2"]);
+  drive.expectOriginal();
 });
 
 test("the key of an earlier encryption decrypts nothing, and the newest rescue disk replaces it", async (t) => {

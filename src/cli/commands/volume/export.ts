@@ -1,6 +1,7 @@
 import type { Command } from "commander";
+import { isMediumError, listSectors, zerosForBadSectors } from "../../../convert/bad-sectors.js";
 import { using } from "../../../disk/block-device.js";
-import { UsageError } from "../../../errors.js";
+import { errorMessage, TrackzeroError, UsageError } from "../../../errors.js";
 import { formatSize } from "../../../sizes.js";
 import { exportVolume } from "../../../volume/export.js";
 import { observed } from "../../observer.js";
@@ -12,6 +13,7 @@ import { dataOutput, isStandardOutput } from "../../volume-output.js";
 interface Flags extends CommonFlags, OpenFlags {
   readonly output: string;
   readonly allowTruncated?: boolean;
+  readonly skipBadSectors?: boolean;
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
@@ -23,8 +25,18 @@ async function run(path: string, flags: Flags): Promise<void> {
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated }), async (volume) => {
-      await exportVolume(volume, destination, { ...observer, overwrite });
-      return { output, sizeBytes: volume.device.sizeBytes, missingBytes: volume.info.missingBytes };
+      const skippedSectors: number[] = [];
+      const lenient = zerosForBadSectors(volume.device, (sector) => skippedSectors.push(sector));
+      const source = flags.skipBadSectors ? { ...volume, device: lenient } : volume;
+      await exportVolume(source, destination, { ...observer, overwrite }).catch((cause: unknown) => {
+        if (!isMediumError(cause) || flags.skipBadSectors) throw cause;
+        const advice = "If that is a bad sector of the volume, --skip-bad-sectors writes zeros in its place.";
+        throw new TrackzeroError(`${errorMessage(cause)}\n${advice}`, { cause });
+      });
+      if (skippedSectors.length > 0) {
+        observer.onWarning(`Sectors ${listSectors(skippedSectors)} of the output are zeros: they could not be read.`);
+      }
+      return { output, sizeBytes: volume.device.sizeBytes, missingBytes: volume.info.missingBytes, skippedSectors };
     }),
   );
   if (!piped) printResult(flags, result, `Wrote ${formatSize(result.sizeBytes)} to ${output}, unencrypted.`);
@@ -34,6 +46,7 @@ export function define(command: Command): void {
   command
     .argument("<path>", "the volume")
     .requiredOption("-o, --output <file>", "where the plaintext goes; - is standard output")
-    .option("--allow-truncated", "export what is left of a truncated volume");
+    .option("--allow-truncated", "export what is left of a truncated volume")
+    .option("--skip-bad-sectors", "write zeros for sectors that cannot be read, and list them");
   addOpenOptions(command).action(run);
 }
