@@ -57,6 +57,7 @@ const TABLE = {
   slot: { names: "--slot", value: true },
   test: { names: "--test" },
   text: { names: "-t --text" },
+  "truecrypt-mode": { names: "--truecrypt" },
   verbose: { names: "-v --verbose" },
   version: { names: "--version" },
   volume: { names: "/volume /v", value: true },
@@ -106,9 +107,24 @@ function dashTokens(word: string): Token[] {
     : [[spelling], ...dashTokens(`-${rest}`)];
 }
 
+const CREATION_ONLY = /^--(size|volume-type|encryption|quick|random-source)(=|$)/;
+
+/**
+ * To TrueCrypt, -tc is -t and -c, which formats. To VeraCrypt it asks for TrueCrypt's format, which is always tried
+ * here. Only a line with an option that makes no sense otherwise is taken to create.
+ */
+function withoutAmbiguousCreate(args: readonly string[]): string[] {
+  const creates = args.some((word) => CREATION_ONLY.test(word));
+  const isValue = (index: number): boolean => {
+    const name = BY_SPELLING.get(args[index - 1] ?? "");
+    return name !== undefined && (TABLE[name] as Row).value === true;
+  };
+  return args.map((word, index) => (word === "-tc" && !creates && !isValue(index) ? "--truecrypt" : word));
+}
+
 /** Errors never quote a value, which may be a password. */
 export function parseSwitches(args: readonly string[]): Switches {
-  const words = [...args];
+  const words = withoutAmbiguousCreate(args);
   const given: [SwitchName, string][] = [];
   const operands: string[] = [];
   const notices: string[] = [];

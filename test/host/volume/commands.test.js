@@ -199,3 +199,11 @@ test("the wizard asks for what is missing, and for the password twice", async (t
   t.false(screen.includes(FIRST));
   t.like(await infoOf(join(folder, "made.hc"), probe(FIRST)), { cipher: "serpent", dataSize: 768 * KIB });
 });
+
+test("put does not take the last file of a pattern for the target", async (t) => {
+  const { folder, open } = await setUp(t);
+  const files = ["a.jpg", "b.jpg", "c.jpg"].map((name) => fileWith(folder, name, name));
+  await fails(t, ["volume", "put", ...open, ...files], 2, /c\.jpg exists here/);
+  await trackzeroJson(t, ["volume", "put", ...open, ...files, "--to", "/"]);
+  t.is((await trackzero(["volume", "get", ...open, "/c.jpg", "-"])).stdout, "c.jpg");
+});

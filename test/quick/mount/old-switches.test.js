@@ -40,3 +40,9 @@ test("errors name the option and never its value", (t) => {
 test("two commas in a keyfile list stand for one", (t) => {
   t.deepEqual(keyfileList(["a,b,,c,d", "", "e"]), ["a", "b,c", "d", "e"]);
 });
+
+test("-tc formats only on a line that could mean nothing else", (t) => {
+  t.false(parseSwitches(["-t", "-tc", "--non-interactive", "/dev/sdb1"]).has("create"));
+  t.true(parseSwitches(["-tc", "--size=5M", "new.tc"]).has("create"));
+  t.is(parseSwitches(["-p", "-tc", "old.tc"]).value("password"), "-tc");
+});
