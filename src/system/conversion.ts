@@ -26,7 +26,9 @@ export async function convertDrive(
   checkLimits(options);
   const examination = await requireAgreement(drive, direction, options);
   await refuseIfHibernated(drive);
-  if (examination.left.length > 0) await adoptBootManager(drive.device, drive.descriptor, true);
+  // A partition that was formatted without the key may hold a new system, whose boot code must outlast ours.
+  const hasNewSystem = examination.scene.partitions.some(({ start }) => start === "unencrypted");
+  if (hasNewSystem || examination.left.length > 0) await adoptBootManager(drive.device, drive.descriptor, true);
   await completeTrack(drive);
   await mendEbrs(drive, examination.scene);
   if (drive.journal.record.zoneSectors === 0) await recordInventory(drive, examination);

@@ -63,13 +63,15 @@ test("after a reinstallation nothing replaces the new boot code, and forget leav
 });
 
 test("beside a reinstalled system, the partition that is still encrypted can be decrypted", async (t) => {
-  const drive = await encryptedDrive(t);
-  const { disk, partitions, run } = drive;
-  const formatted = { ...partitions[0], files: format(disk, partitions[0], "new") };
-  writeAt(disk, 0, NEW_BOOT_CODE);
-  await run("decrypt", ["--leave-partition", "1"]);
-  drive.expectFiles(formatted, partitions[1]);
-  t.true(readFileSync(disk).subarray(0, 440).equals(NEW_BOOT_CODE));
+  for (const way of [["--leave-partition", "1"], ["--leave-stray-sectors"]]) {
+    const drive = await encryptedDrive(t);
+    const { disk, partitions, run } = drive;
+    const formatted = { ...partitions[0], files: format(disk, partitions[0], "new") };
+    writeAt(disk, 0, NEW_BOOT_CODE);
+    await run("decrypt", way);
+    drive.expectFiles(partitions[1], ...(way[0] === "--leave-partition" ? [formatted] : []));
+    t.true(readFileSync(disk).subarray(0, 440).equals(NEW_BOOT_CODE));
+  }
 });
 
 test("new boot code on a drive with nothing encrypted stops the encryption, and survives decrypt", async (t) => {
