@@ -4,6 +4,10 @@ import { type CommonFlags, releaseOutput } from "./output.js";
 // Prompts are drawn on standard error, so that standard output holds the result alone.
 function streams(): { output: NodeJS.WriteStream } {
   releaseOutput();
+  // A serial console reports a size of zero, at which each character would get a line of its own.
+  process.stderr.columns ||= 80;
+  process.stderr.rows ||= 24;
+  process.stdout.columns ||= 80;
   return { output: process.stderr };
 }
 

@@ -207,3 +207,11 @@ test("put does not take the last file of a pattern for the target", async (t) =>
   await trackzeroJson(t, ["volume", "put", ...open, ...files, "--to", "/"]);
   t.is((await trackzero(["volume", "get", ...open, "/c.jpg", "-"])).stdout, "c.jpg");
 });
+
+test("the prompt is readable on a terminal that reports no width", async (t) => {
+  const { path } = await setUp(t);
+  const terminal = trackzeroAtTerminal(["volume", "info", path, "--pim", "1", "--hash", "sha512"], { columns: 0 });
+  await once(terminal.stdout, "data");
+  terminal.stdin.write(`${FIRST}\r`);
+  t.regex((await terminal).stdout, /Password/);
+});
