@@ -13,7 +13,7 @@ import { FORGET_ADVICE } from "./preflight/first-track.js";
 import { findOrphan } from "./preflight/orphan.js";
 import { visiblePartitions } from "./preflight/places.js";
 import type { ProblemCode } from "./preflight/problems.js";
-import { dataPartitions } from "./preflight/scene.js";
+import { dataPartitions, systemPartitions } from "./preflight/scene.js";
 import { sectorCountOf } from "./short-clone.js";
 import { contentsOf } from "./signatures.js";
 import { tableIfSound } from "./table.js";
@@ -102,8 +102,8 @@ export async function plainStatus(device: BlockDevice): Promise<SystemStatus> {
 }
 
 async function hasOnlyPlainPartitions(device: BlockDevice): Promise<boolean> {
-  const partitions = (await tableIfSound(device))?.partitions ?? [];
-  const holdingData = dataPartitions(partitions).filter(({ type }) => type !== GPT_TYPE.biosBoot);
+  const table = await tableIfSound(device);
+  const holdingData = table ? systemPartitions(table) : [];
   const contents = await Promise.all(holdingData.map((partition) => contentsOf(device, partition)));
   return contents.length > 0 && !contents.includes(undefined);
 }

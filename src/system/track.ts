@@ -1,6 +1,7 @@
 // Our boot code and loader copies on a drive, and the original track that they displace.
 import { isMediumError, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
+import { boundaryOf } from "../convert/recover.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import { MBR, mbrEntries } from "../disk/partitions.js";
 import { hasNewBootCode, hasOurBootMagic } from "./boot-code.js";
@@ -59,7 +60,7 @@ export async function adoptBootManager(
   const hasNewGrubCore =
     says(0, "GRUB") && says(1, "loading") && !track.subarray(SECTOR_BYTES).equals(saved.subarray(SECTOR_BYTES));
   const record = await peekJournal(device, descriptor);
-  const isPlain = record !== undefined && record.zoneStart + record.zoneSectors === record.scopeStart;
+  const isPlain = record !== undefined && boundaryOf(record) === record.scopeStart;
   const needsNoCore = descriptor.layout === "gpt" && says(0, "GRUB");
   if (!hasNewGrubCore && !((isNewSystem || isPlain || needsNoCore) && (await hasNewBootCode(device, descriptor))))
     return;

@@ -2,14 +2,13 @@
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import { isZeros } from "../../convert/randomness.js";
 import type { BlockDevice } from "../../disk/block-device.js";
-import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf, type Partition } from "../../disk/partitions.js";
 import { bootCodeIn } from "../boot-code.js";
 import { sectorCountOf } from "../short-clone.js";
 import { contentsOf } from "../signatures.js";
 import { tableIfSound } from "../table.js";
 import { PROBE_SECTORS, sampleAround } from "./samples.js";
-import { dataPartitions } from "./scene.js";
+import { systemPartitions } from "./scene.js";
 
 export interface Orphan {
   readonly code: "key-data-missing";
@@ -36,24 +35,23 @@ async function startsWithNoise(device: BlockDevice, partition: Partition): Promi
 
 /** For a disk with no key data. */
 export async function findOrphan(device: BlockDevice): Promise<Orphan | undefined> {
-  const listed = dataPartitions((await tableIfSound(device))?.partitions ?? []);
-  const partitions = listed.filter(({ type }) => type !== GPT_TYPE.biosBoot);
-  if (partitions.length === 0) return undefined;
+  const table = await tableIfSound(device);
+  const partitions = table ? systemPartitions(table) : [];
+  const isNoise = await Promise.all(partitions.map((one) => startsWithNoise(device, one)));
+  const noisy = partitions.filter((_, index) => isNoise[index]);
+  if (noisy.length === 0) return undefined;
   const bootCode = bootCodeIn(await readWhatIsLeft(device, 0));
-  const isAllNoise = !(await Promise.all(partitions.map((one) => startsWithNoise(device, one)))).includes(false);
+  const isAllNoise = noisy.length === partitions.length;
   const isLikely = isZeros(bootCode) || (isAllNoise && KNOWN_BOOT_CODE.test(bootCode.toString("latin1")));
   // Beside a system that boots, a partition of random data is more likely a volume.
-  const suspects = isLikely ? partitions : partitions.filter(({ active }, index) => active || index === 0);
-  for (const partition of suspects) {
-    if (!(await startsWithNoise(device, partition))) continue;
-    return {
-      code: "key-data-missing",
-      reason: `Partition ${partition.number} looks encrypted, but the disk has no key data. It may be a clone that was made partition by partition, or its first MiB may have come back from an older backup.`,
-      remedy:
-        "Copy those from the original too, or restore them: trackzero system repair key-data DISK --rescue-iso FILE\n" +
-        "Each partition must start at the same sector as on the original.",
-      isLikely,
-    };
-  }
-  return undefined;
+  const partition = noisy.find((one) => isLikely || one.active || one === partitions[0]);
+  if (!partition) return undefined;
+  return {
+    code: "key-data-missing",
+    reason: `Partition ${partition.number} looks encrypted, but the disk has no key data. It may be a clone that was made partition by partition, or its first MiB may have come back from an older backup.`,
+    remedy:
+      "Copy the sectors before the first partition from the original, or restore them: trackzero system repair key-data DISK --rescue-iso FILE\n" +
+      "Each partition must start at the same sector as on the original.",
+    isLikely,
+  };
 }

@@ -2,6 +2,7 @@
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import { isWithin } from "../../convert/keep.js";
 import { looksRandom } from "../../convert/randomness.js";
+import { boundaryOf } from "../../convert/recover.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf, FIRST_LOGICAL_NUMBER } from "../../disk/partitions.js";
 import { FORGET_ADVICE, leaveOptions } from "./first-track.js";
@@ -14,7 +15,7 @@ const ALIGNED_STARTS_TRIED = 1024;
 
 /** Where the ciphertext ends, or ended at the last check: what has been decrypted since must have come out right. */
 function suspectEnd({ record, inventory }: Scene): number {
-  return Math.max(record.zoneStart + record.zoneSectors, inventory?.boundary ?? 0);
+  return Math.max(boundaryOf(record), inventory?.boundary ?? 0);
 }
 
 function knownAt({ known }: Scene, { startSector }: SeenPartition): KnownPartition | undefined {

@@ -84,7 +84,7 @@ export function dataPartitions<T extends { readonly container: boolean }>(partit
 }
 
 /** The data partitions, less the BIOS boot partition: GRUB rewrites that at will, and a clone may leave it out. */
-export function systemPartitions({ partitions }: Pick<Scene, "partitions">): SeenPartition[] {
+export function systemPartitions<T extends Partition>({ partitions }: { readonly partitions: readonly T[] }): T[] {
   return dataPartitions(partitions).filter(({ type }) => type !== GPT_TYPE.biosBoot);
 }
 
