@@ -44,6 +44,11 @@ export const rows: readonly CommandRow[] = [
     example: "truecrypt -t --keyfiles=key.bin --protect-hidden=no secret.tc /mnt/secret",
   },
   {
+    name: "veracrypt",
+    summary: "Take VeraCrypt's own command line, so that its scripts keep working",
+    example: "veracrypt -t --pim=0 --keyfiles=key.bin --protect-hidden=no secret.hc /mnt/secret",
+  },
+  {
     name: "completion",
     summary: "Print a completion script for bash, zsh or fish",
     example: "completion bash",
