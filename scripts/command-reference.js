@@ -27,15 +27,16 @@ const opening = find("volume info")
   .options.filter(({ long }) => !COMMON.includes(long))
   .map(line);
 
-function section({ name, summary, example }) {
+function section({ name, summary, example, portable }) {
   const command = find(name);
   const options = command.options.filter(({ long, hidden }) => !hidden && !COMMON.includes(long)).map(line);
   const opens = opening.every((row) => options.includes(row));
   const argumentRows = command.registeredArguments.filter(({ description }) => description);
+  const elsewhere = portable ? " Also on [Windows and macOS](windows-and-macos.md)." : "";
   return [
     `### ${name}`,
     "",
-    `${summary}.${opens ? " Takes the [options for opening a volume](#options-for-opening-a-volume)." : ""}`,
+    `${summary}.${opens ? " Takes the [options for opening a volume](#options-for-opening-a-volume)." : ""}${elsewhere}`,
     "",
     `    trackzero ${example}`,
     "",

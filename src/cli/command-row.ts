@@ -10,6 +10,8 @@ export interface CommandRow {
   readonly summary: string;
   /** A whole command line, less the leading "trackzero". */
   readonly example: string;
+  /** It also works on Windows and macOS. Any other command says there that it needs Linux. */
+  readonly portable?: boolean;
 }
 
 export interface CommandModule {

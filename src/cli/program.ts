@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { packageVersion } from "../host/package.js";
 import type { CommandModule, CommandRow } from "./command-row.js";
+import { defineAsUnavailable, refuseLinuxOptions } from "./other-hosts.js";
 import { rows as crypto } from "./tables/crypto.js";
 import { rows as harness } from "./tables/harness.js";
 import { rows as mount } from "./tables/mount.js";
@@ -36,15 +37,21 @@ export async function buildProgram(wanted: (words: readonly string[]) => boolean
     .enablePositionalOptions()
     .showHelpAfterError("Add --help to see the options.")
     .exitOverride();
+  const onLinux = process.platform === "linux";
   for (const row of COMMANDS) {
     const words = row.name.split(" ");
     const command = commandNamed(program, words).description(row.summary);
+    if (!onLinux && !row.portable) {
+      defineAsUnavailable(command, row);
+      continue;
+    }
     if (!wanted(words)) continue;
     const module = (await import(`./commands/${words.join("/")}.js`)) as CommandModule;
     command
       .option("--json", "print one JSON document on standard output")
       .option("--yes", "skip confirmations; never overrides a refusal")
       .addHelpText("after", `\nExample:\n  trackzero ${row.example}`);
+    if (!onLinux) command.hook("preAction", refuseLinuxOptions);
     module.define(command);
   }
   return program;

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { errorCode, errorMessage, UsageError } from "../errors.js";
+import { isWindowsNullDevice } from "../host/paths.js";
 import { KIB } from "../sizes.js";
 import type { Credentials } from "../volume/credentials.js";
 import { MAX_PIM } from "../volume/kdf-table.js";
@@ -62,6 +63,7 @@ async function readStandardInput(): Promise<Buffer> {
 
 /** The password in a file, or on standard input for "-". */
 export async function readPasswordFile(path: string, codePage?: string): Promise<string> {
+  if (isWindowsNullDevice(path)) return "";
   const piped = STANDARD_INPUT_NAMES.includes(path);
   const name = piped ? "The password on standard input" : `The password file ${path}`;
   const bytes = await (piped ? readStandardInput() : readStart(path, MAX_FILE_BYTES + 1)).catch((error: unknown) => {

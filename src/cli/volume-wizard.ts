@@ -3,7 +3,7 @@ import { UsageError } from "../errors.js";
 import { formatSize, parseSize } from "../sizes.js";
 import { surveyTarget } from "../volume/create.js";
 import type { Credentials } from "../volume/credentials.js";
-import { FILESYSTEM_NAMES, FILESYSTEMS, type FilesystemName } from "../volume/filesystems/prepare.js";
+import { FILESYSTEM_NAMES, FILESYSTEMS, type FilesystemName, isMadeOnAnyHost } from "../volume/filesystems/prepare.js";
 import { largestHiddenSize } from "../volume/hidden.js";
 import { chooseRecipe, ciphersFor, FORMAT_NAMES, FORMATS, newKdfsFor, type RecipeOptions } from "../volume/recipe.js";
 import { observed } from "./observer.js";
@@ -91,7 +91,8 @@ export async function runWizard(givenPath: string | undefined, given: CreateFlag
   const { magic } = FORMATS[shape.format ?? "veracrypt"];
   const cipher = given.cipher ?? (await choose("Cipher", ciphersFor(magic)));
   const hash = given.hash ?? (await choose("Key derivation", newKdfsFor(magic)));
+  const offered = FILESYSTEM_NAMES.filter((name) => process.platform === "linux" || isMadeOnAnyHost(name));
   const filesystem =
-    given.filesystem ?? (await choose("File system", FILESYSTEM_NAMES, (name) => FILESYSTEMS[name].description));
+    given.filesystem ?? (await choose("File system", offered, (name) => FILESYSTEMS[name].description));
   return { path, flags: { ...given, ...shape, hidden, cipher, hash, filesystem }, outer };
 }

@@ -1,6 +1,7 @@
 import { constants, read, write } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { errorCode, errorMessage, TrackzeroError } from "../errors.js";
+import { refuseForeignDevice } from "../host/paths.js";
 import { alignedBuffer, isAligned } from "./aligned-memory.js";
 import { type BlockDevice, checkRange, SECTOR_BYTES } from "./block-device.js";
 import { blockDeviceFacts } from "./sysfs.js";
@@ -21,6 +22,8 @@ export interface FileDeviceOptions {
   readonly direct?: boolean;
   /** Keep a block device from being mounted while it is open. */
   readonly exclusive?: boolean;
+  /** From host/locks.ts, on the systems that lock a file as it is opened. */
+  readonly lockFlags?: number;
 }
 
 type Transfer = (
@@ -42,6 +45,7 @@ const OPEN_CAUSES: Readonly<Record<string, string>> = {
 
 /** Opens a file or device without changing its access time, where that is allowed. */
 export async function openHandle(path: string, flags: number): Promise<FileHandle> {
+  refuseForeignDevice(path);
   // Without O_NONBLOCK, opening a named pipe by mistake would wait for ever.
   const attempt = (extra: number): Promise<FileHandle> => open(path, flags | constants.O_NONBLOCK | extra);
   try {
@@ -101,14 +105,15 @@ function withAlignedMemory(device: FileDevice): FileDevice {
   };
 }
 
-/** Opens a regular file or a block device as it is. It takes no lock: see claimDisk. */
+/** Opens a regular file or a block device as it is. It takes no lock of its own: see claim.ts. */
 export async function openFileDevice(path: string, options: FileDeviceOptions = {}): Promise<FileDevice> {
   const facts = await blockDeviceFacts(path);
   const direct = options.direct === true && facts?.blockBytes === SECTOR_BYTES;
   const flags =
     (options.writable ? constants.O_RDWR : constants.O_RDONLY) |
     (direct ? constants.O_DIRECT : 0) |
-    (facts && options.exclusive ? constants.O_EXCL : 0);
+    (facts && options.exclusive ? constants.O_EXCL : 0) |
+    (options.lockFlags ?? 0);
   const handle = await openHandle(path, flags);
   const stats = await handle.stat();
   if (!facts && !stats.isFile()) {

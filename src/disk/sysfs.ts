@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { requireLinux } from "../host/platform.js";
 import { SECTOR_BYTES } from "./block-device.js";
 
 export interface BlockDeviceFacts {
@@ -21,6 +22,7 @@ export function splitDeviceNumber(device: bigint): [number, number] {
 export async function blockDeviceFacts(path: string): Promise<BlockDeviceFacts | undefined> {
   const stats = await stat(path, { bigint: true }).catch(() => undefined);
   if (!stats?.isBlockDevice()) return undefined;
+  requireLinux(`${path} is a device. Using one`, "Name a file instead.");
   const folder = `/sys/dev/block/${splitDeviceNumber(stats.rdev).join(":")}`;
   // The folder is a link, so ".." must reach the kernel as it is written.
   const number = async (name: string): Promise<number> => Number(await readFile(`${folder}/${name}`, "utf8"));

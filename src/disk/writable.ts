@@ -1,17 +1,20 @@
 // Finds out whether a disk can be written, without writing to it.
 import { access, constants, open, readFile } from "node:fs/promises";
 import { errorCode, RefusedError } from "../errors.js";
+import { refuseForeignDevice } from "../host/paths.js";
 import type { Image } from "./image-format.js";
 import { blockDeviceFacts } from "./sysfs.js";
 
+const ON_WINDOWS = process.platform === "win32";
 const CAUSES: Readonly<Record<string, string>> = {
   EACCES: "permission is denied",
   EROFS: "it is on a read-only file system",
-  EPERM: "it is immutable or append-only",
+  EPERM: ON_WINDOWS ? "it is marked read-only, or permission is denied" : "it is immutable or append-only",
 };
 
 /** Why a file or a device cannot be written, if it cannot. */
 export async function writeProtectionOf(path: string): Promise<string | undefined> {
+  refuseForeignDevice(path);
   const device = await blockDeviceFacts(path);
   // Linux lets a write-protected device be opened for writing, and fails only the writes.
   if (device && Number(await readFile(`${device.folder}/ro`, "utf8")) === 1) return "the device is read-only";
@@ -30,7 +33,7 @@ export async function refuseIfWriteProtected(path: string, name: string = path):
   if (cause === undefined) return;
   throw new RefusedError(
     `${name} cannot be written: ${cause}.`,
-    "Check its permissions and attributes (lsattr), and whether its medium is read-only.",
+    `Check its permissions and attributes (${ON_WINDOWS ? "attrib" : "lsattr"}), and whether its medium is read-only.`,
   );
 }
 

@@ -2,6 +2,7 @@
 export type Addon = (operation: number, ...args: (number | Uint8Array)[]) => number;
 
 export function openAddon(path: string): Addon {
+  if (process.platform !== "linux") throw new Error(`${path} is built for Linux.`);
   const module = { exports: {} };
   process.dlopen(module, path);
   return module.exports as Addon;

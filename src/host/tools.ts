@@ -2,6 +2,7 @@ import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { TrackzeroError } from "../errors.js";
 import { packagePath } from "./package.js";
+import { requireLinux } from "./platform.js";
 
 /** A row of tools.json: a program (or, by absolute path, a file) that comes from a system package. */
 export interface Tool {
@@ -35,6 +36,7 @@ export function findTool(name: string): string | undefined {
 }
 
 export function requireTool(name: string): string {
+  requireLinux(`This step runs ${name}, which`, "Do it on a Linux machine.");
   const path = findTool(name);
   if (path !== undefined) return path;
   const tool = knownTools().find((candidate) => candidate.name === name);

@@ -23,23 +23,21 @@ async function openReadOnly(path: string): Promise<Container> {
 }
 
 async function openWritable(path: string, updateTimestamps: boolean): Promise<Container> {
-  const [{ claimDisk }, { rememberTimes }] = await Promise.all([import("../disk/claim.js"), import("./timestamps.js")]);
-  const claim = await claimDisk(path);
-  try {
-    const restoreTimes = updateTimestamps ? undefined : await rememberTimes(path);
-    const file = withInlineTransfers(await openFileDevice(path, { writable: true }));
-    let closing: Promise<void> | undefined;
-    const close = (): Promise<void> =>
-      file
-        .flush()
-        .finally(() => file.close())
-        .finally(restoreTimes)
-        .finally(() => claim.close());
-    return { ...file, readOnly: false, close: () => (closing ??= close()) };
-  } catch (error) {
-    await claim.close();
-    throw error;
-  }
+  const [{ openClaimed }, { rememberTimes }] = await Promise.all([
+    import("../disk/claim.js"),
+    import("./timestamps.js"),
+  ]);
+  const opened = await openClaimed(path);
+  const restoreTimes = updateTimestamps ? undefined : await rememberTimes(path);
+  const file = withInlineTransfers(opened.file);
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> =>
+    file
+      .flush()
+      .finally(() => file.close())
+      .finally(restoreTimes)
+      .finally(() => opened.claim?.close());
+  return { ...file, readOnly: false, close: () => (closing ??= close()) };
 }
 
 export async function openContainer(path: string, options: ContainerOptions = {}): Promise<Container> {

@@ -1,11 +1,12 @@
 import { type FileHandle, stat, statfs } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
-import { claimDisk } from "../disk/claim.js";
+import { type Claim, claimDisk } from "../disk/claim.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorCode, RefusedError, UsageError } from "../errors.js";
-import { tryTool } from "../host/run.js";
+import { allowHoles, reserveSpace, takesItsFullSize } from "../host/file-space.js";
+import { openLockOf } from "../host/locks.js";
 import type { Observer } from "../progress.js";
 import { formatSize } from "../sizes.js";
 import { openContainer } from "./container.js";
@@ -109,15 +110,15 @@ async function sizeFile(file: FileHandle, path: string, hostBytes: number, optio
     );
   }
   await file.truncate(hostBytes).catch((error: unknown) => {
-    if (errorCode(error) !== "EFBIG" && errorCode(error) !== "EINVAL") throw error;
+    if (!["EFBIG", "EINVAL", "ENOSPC"].includes(errorCode(error) ?? "")) throw error;
     throw new RefusedError(
       `The file system of ${path} cannot hold a file of ${formatSize(hostBytes)}.`,
       "Choose a smaller --size, or another place.",
     );
   });
-  if (!options.quick || options.dynamic) return;
-  const { exitCode } = await tryTool("fallocate", ["--length", `${hostBytes}`, `/proc/${process.pid}/fd/${file.fd}`]);
-  if (exitCode !== 0)
+  if (options.dynamic && (await takesItsFullSize(file)))
+    options.onWarning?.(`${path} could not be made a sparse file, so it takes its full size at once.`);
+  if (options.quick && !options.dynamic && !(await reserveSpace(file)))
     options.onWarning?.(`The space for ${path} could not be reserved, so the disk may fill up first.`);
 }
 
@@ -148,10 +149,14 @@ export async function buildVolume(
     });
   if (isDevice) return using(openContainer(path, { writable: true }), write);
 
-  const writeFile = (): Promise<VolumeInfo> =>
+  const writeFile = (claim?: Claim): Promise<VolumeInfo> =>
     writeNewFile(path, overwrite, async (file, partialPath) => {
+      if (options.dynamic) await allowHoles(partialPath);
       await sizeFile(file, path, hostBytes, options);
-      return using(openFileDevice(partialPath, { writable: true }), write);
+      const info = await using(openFileDevice(partialPath, { writable: true }), write);
+      // Such a lock would stop our own rename, which fails just as well if another writer gets in first.
+      if (openLockOf()?.mandatory) await claim?.close();
+      return info;
     });
   const replacing = (await stat(path).catch(() => undefined))?.isFile();
   return replacing ? using(claimDisk(path), writeFile) : writeFile();

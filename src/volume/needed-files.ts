@@ -4,6 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { probeFormat } from "../disk/image-format.js";
 import { loopBackingOf, storageUnder } from "../disk/sysfs.js";
 import { RefusedError, UsageError } from "../errors.js";
+import { checkNewPath } from "../host/paths.js";
 import { checkNotKeyfile, listKeyfiles } from "./keyfiles.js";
 
 type Paths = readonly (string | undefined)[];
@@ -69,6 +70,7 @@ async function describeNeeded(needed: NeededFiles): Promise<Map<string, string>>
 export function outputGuard(needed: NeededFiles, kind: "refused" | "usage" = "refused"): OutputGuard {
   let descriptions: Map<string, string> | undefined;
   return async (output) => {
+    checkNewPath(output);
     await checkNotKeyfile(output, needed.keyfiles);
     const identity = await identityOf(output);
     if (!identity) return;
@@ -99,6 +101,8 @@ export function checkOutput(output: string, needed: NeededFiles, kind?: "refused
 /** Whether a file of this name would lie in the folder, at any depth and through whatever links. */
 export async function liesInFolder(path: string, folder: string): Promise<boolean> {
   async function real(name: string): Promise<string> {
+    // On Windows even a root can be missing.
+    if (name === dirname(name)) return realpath(name).catch(() => name);
     return realpath(name).catch(async () => join(await real(dirname(name)), basename(name)));
   }
   return join(await real(path), "/").startsWith(join(await real(folder), "/"));

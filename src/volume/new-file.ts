@@ -1,7 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { type FileHandle, link, lstat, open, realpath, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../errors.js";
+import { checkNewPath } from "../host/paths.js";
 
 export async function pathExists(path: string): Promise<boolean> {
   return (await lstat(path).catch(() => undefined)) !== undefined;
@@ -25,17 +27,37 @@ export async function syncFolder(folder: string): Promise<void> {
   await handle?.close();
 }
 
-async function publish(partial: string, path: string, overwrite: boolean): Promise<void> {
-  if (overwrite) return rename(partial, path);
-  // Unlike a rename, a link never replaces a file that has appeared meanwhile. FAT and exFAT have no links.
-  await link(partial, path).catch(async (error: unknown) => {
-    if (errorCode(error) === "EEXIST" || (await pathExists(path))) throw alreadyExists(path);
-    await rename(partial, path);
-  });
+/** Windows replaces no file that is open, and a virus scanner or an indexer may have one open for a moment. */
+export async function renameOver(from: string, to: string): Promise<void> {
+  for (let waitedMs = 0; waitedMs < 1000; waitedMs += 50) {
+    try {
+      return await rename(from, to);
+    } catch (error) {
+      if (process.platform !== "win32" || !["EPERM", "EBUSY"].includes(errorCode(error) ?? "")) throw error;
+    }
+    await sleep(50);
+  }
+  throw new TrackzeroError(
+    `${to} cannot be written: another program has it open, or it is read-only.\nClose that program, and try again.`,
+  );
+}
+
+/** Gives a file a name that is free, and says whether it was. The file may keep its old name as well. */
+export async function addName(from: string, to: string): Promise<boolean> {
+  try {
+    // Unlike a rename, a link never replaces a file that has appeared meanwhile.
+    await link(from, to);
+  } catch (error) {
+    if (errorCode(error) === "EEXIST" || (await pathExists(to))) return false;
+    // FAT and exFAT have no links.
+    await renameOver(from, to);
+  }
+  return true;
 }
 
 /** Where writeNewFile would write, given a link. It throws writeNewFile's refusals, for whoever must know them early. */
 export async function newFileTarget(path: string, overwrite: boolean): Promise<string> {
+  checkNewPath(path);
   if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
   const target = await realpath(path).catch(() => path);
   if ((await stat(target).catch(() => undefined))?.isFile() === false) {
@@ -63,7 +85,10 @@ export async function writeNewFile<T>(
   try {
     const result = await fill(file, partial);
     await file.sync();
-    await publish(partial, target, overwrite);
+    if (overwrite) await renameOver(partial, target);
+    else if (!(await addName(partial, target))) throw alreadyExists(target);
+    // Windows cannot flush a folder. There, flushing the file also commits its new name.
+    if (process.platform === "win32") await file.sync();
     return result;
   } finally {
     await file.close();

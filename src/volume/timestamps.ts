@@ -1,17 +1,31 @@
 import type { BigIntStats } from "node:fs";
-import { stat } from "node:fs/promises";
+import { stat, utimes } from "node:fs/promises";
 import { resolve } from "node:path";
 import { promisify } from "node:util";
 
-function epochText(nanoseconds: bigint): string {
-  const digits = (nanoseconds < 0n ? -nanoseconds : nanoseconds).toString().padStart(10, "0");
-  return `@${nanoseconds < 0n ? "-" : ""}${digits.slice(0, -9)}.${digits.slice(-9)}`;
+const NANOSECONDS_PER_SECOND = 1_000_000_000n;
+
+/** The one form with fractions that the touch of both Linux and macOS takes: 2001-09-09T01:46:40.123456789Z. */
+export function touchTime(nanoseconds: bigint): string {
+  const fraction = ((nanoseconds % NANOSECONDS_PER_SECOND) + NANOSECONDS_PER_SECOND) % NANOSECONDS_PER_SECOND;
+  const second = new Date(Number((nanoseconds - fraction) / 1_000_000n));
+  return second.toISOString().replace(".000", `.${fraction.toString().padStart(9, "0")}`);
 }
 
 /** Node's utimes drops the nanoseconds, and a time that ends in 000 would show that the file has been used. */
-async function setTime(path: string, which: "-a" | "-m", nanoseconds: bigint): Promise<void> {
+async function setExactly(path: string, { atimeNs, mtimeNs }: BigIntStats, now: BigIntStats): Promise<void> {
   const { execFile } = await import("node:child_process");
-  await promisify(execFile)("touch", ["-c", which, "-d", epochText(nanoseconds), resolve(path)]);
+  const touch = (which: "-a" | "-m", nanoseconds: bigint): Promise<unknown> =>
+    promisify(execFile)("touch", ["-c", which, "-d", touchTime(nanoseconds), resolve(path)]);
+  if (now.mtimeNs !== mtimeNs) await touch("-m", mtimeNs);
+  if (now.atimeNs !== atimeNs) await touch("-a", atimeNs);
+}
+
+function setToTheMicrosecond(path: string, { atimeNs, mtimeNs }: BigIntStats): Promise<void> {
+  // The middle of the microsecond, since a double is not exact and Node rounds down. As text, since Node takes a
+  // negative number for the present.
+  const seconds = (nanoseconds: bigint): string => `${(Number(nanoseconds / 1000n) + 0.5) / 1e6}`;
+  return utimes(path, seconds(atimeNs), seconds(mtimeNs));
 }
 
 /**
@@ -24,7 +38,9 @@ export async function rememberTimes(path: string): Promise<() => Promise<void>> 
   return async () => {
     const now = await look();
     if (!before?.isFile() || now?.ino !== before.ino || now.dev !== before.dev) return;
-    if (now.mtimeNs !== before.mtimeNs) await setTime(path, "-m", before.mtimeNs).catch(() => undefined);
-    if (now.atimeNs !== before.atimeNs) await setTime(path, "-a", before.atimeNs).catch(() => undefined);
+    if (now.mtimeNs === before.mtimeNs && now.atimeNs === before.atimeNs) return;
+    const roughly = (): Promise<void> => setToTheMicrosecond(path, before).catch(() => undefined);
+    // Windows has no touch, and that of an older macOS has no -d.
+    await (process.platform === "win32" ? roughly() : setExactly(path, before, now).catch(roughly));
   };
 }

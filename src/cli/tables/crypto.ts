@@ -5,6 +5,12 @@ export const rows: readonly CommandRow[] = [
     name: "benchmark",
     summary: "Measure each cipher and key derivation, and estimate a conversion's time",
     example: "benchmark --size 500G",
+    portable: true,
   },
-  { name: "selftest", summary: "Check every cipher, mode and hash against known answers", example: "selftest" },
+  {
+    name: "selftest",
+    summary: "Check every cipher, mode and hash against known answers",
+    example: "selftest",
+    portable: true,
+  },
 ];

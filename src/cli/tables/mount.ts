@@ -52,5 +52,6 @@ export const rows: readonly CommandRow[] = [
     name: "completion",
     summary: "Print a completion script for bash, zsh or fish",
     example: "completion bash",
+    portable: true,
   },
 ];

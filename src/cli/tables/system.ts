@@ -39,8 +39,15 @@ export const rows: readonly CommandRow[] = [
   row("rescue verify", "Check a rescue disk against its drive, and boot it", "rescue.iso --disk debian.qcow2"),
   row("escrow init", "Make an escrow folder and its key pair", "fleet"),
   row("escrow enrol", "Put a drive's key in escrow", "debian.qcow2 --escrow fleet --machine web1"),
-  row("escrow list", "List the enrolled machines", "fleet"),
+  { ...row("escrow list", "List the enrolled machines", "fleet"), portable: true },
   row("escrow check", "Check that a drive's record fits it; needs no password", "debian.qcow2 --escrow fleet"),
   row("escrow retire", "Mark a key that its drive no longer uses; the key is kept", "web1 --escrow fleet"),
-  row("escrow reset", "Build a machine's rescue disk under a temporary password", "web1 --escrow fleet -o web1.iso"),
+  {
+    ...row(
+      "escrow reset",
+      "Build a machine's rescue disk under a temporary password",
+      "web1 --escrow fleet -o web1.iso",
+    ),
+    portable: true,
+  },
 ];

@@ -1,14 +1,17 @@
-import { lstat, mkdir, stat, utimes } from "node:fs/promises";
-import { join } from "node:path";
+import { type FileHandle, lstat, stat, utimes } from "node:fs/promises";
+import { basename, dirname, join, resolve } from "node:path";
 import { using } from "../../disk/block-device.js";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
+import { checkNewPath, endsWithSeparator } from "../../host/paths.js";
 import { meterFor, pump, readerOf, totalBytes } from "../copy.js";
 import { appenderTo, copyOut, type Destination, holdsData } from "../export.js";
 import type { FatEntry } from "../fat/entries.js";
 import { type Fat, fileRanges, openFat, ROOT, requireEntry, walk } from "../fat/reader.js";
 import { checkOutput, outputGuard } from "../needed-files.js";
+import { pathExists } from "../new-file.js";
 import type { OpenVolume } from "../open.js";
-import { openBelow, safeName, writeWithin } from "./confined.js";
+import { isPlain, openBelow, writeWithin } from "./confined.js";
+import { namerFor, takeName, versionOf } from "./host-names.js";
 import { checkMayReplace, type TransferOptions, type TransferResult } from "./transfer.js";
 
 type Source = Pick<OpenVolume, "device" | "needs">;
@@ -19,21 +22,26 @@ interface Item {
   readonly names: readonly string[];
 }
 
-async function planItems(fat: Fat, top: FatEntry, keepTopName: boolean, options: TransferOptions): Promise<Item[]> {
-  const rename = (name: string, taken: Set<string>): string => {
-    const safe = safeName(name, taken);
-    if (safe !== name)
-      options.onWarning?.(`The name ${JSON.stringify(name)} cannot be used here, and becomes ${safe}.`);
-    return safe;
-  };
-  const topNames = keepTopName ? [rename(top.name, new Set())] : [];
+/** The version of each file that the user has agreed to replace. */
+type Replaceable = ReadonlyMap<Item, string | undefined>;
+
+async function planItems(
+  fat: Fat,
+  top: FatEntry,
+  folder: string,
+  keepTopName: boolean,
+  options: TransferOptions,
+): Promise<Item[]> {
+  const placeAt = (names: readonly string[]) => ({ names, nameFor: namerFor(join(folder, ...names), options) });
+  const topNames = keepTopName ? [await placeAt([]).nameFor(top.name)] : [];
   const items: Item[] = keepTopName ? [{ entry: top, names: topNames }] : [];
   if (!top.isFolder) return items;
-  const folders = new Map([[top, { names: topNames, taken: new Set<string>() }]]);
+  const topPlace = placeAt(topNames);
+  const places = new Map([[top, topPlace]]);
   for await (const { entry, parent } of walk(fat, top)) {
-    const folder = folders.get(parent) ?? { names: [], taken: new Set<string>() };
-    const names = [...folder.names, rename(entry.name, folder.taken)];
-    if (entry.isFolder) folders.set(entry, { names, taken: new Set() });
+    const place = places.get(parent) ?? topPlace;
+    const names = [...place.names, await place.nameFor(entry.name)];
+    if (entry.isFolder) places.set(entry, placeAt(names));
     items.push({ entry, names });
   }
   return items;
@@ -44,35 +52,69 @@ async function checkTargets(
   folder: string,
   items: readonly Item[],
   options: TransferOptions,
-): Promise<void> {
+): Promise<Replaceable> {
   const guard = outputGuard(volume.needs ?? {});
-  const replaced: string[] = [];
-  for (const { entry, names } of items) {
-    const path = join(folder, ...names);
+  const replaceable = new Map<Item, string | undefined>();
+  for (const item of items) {
+    const path = join(folder, ...item.names);
     await guard(path);
     const stats = await lstat(path).catch(() => undefined);
     if (!stats) continue;
-    if (!(entry.isFolder ? stats.isDirectory() : stats.isFile())) {
-      const what = stats.isSymbolicLink()
-        ? "a symbolic link, which may lead anywhere"
-        : `no ${entry.isFolder ? "folder" : "file"}`;
+    const kind = item.entry.isFolder ? "folder" : "file";
+    if (!(await isPlain(path, kind))) {
+      const isLink = stats.isSymbolicLink() || (kind === "folder" && stats.isDirectory());
+      const what = isLink ? "a symbolic link, which may lead anywhere" : `no ${kind}`;
       throw new RefusedError(`${path} is in the way: it is ${what}.`, "Remove it, or choose another folder.");
     }
-    if (!entry.isFolder) replaced.push(path);
+    if (kind === "file") replaceable.set(item, await versionOf(path));
   }
-  await checkMayReplace(replaced, options);
+  await checkMayReplace(
+    [...replaceable.keys()].map(({ names }) => join(folder, ...names)),
+    options,
+  );
+  return replaceable;
+}
+
+/** Makes the target folder and its missing parents, as private as those below it. */
+async function makeTarget(folder: string): Promise<void> {
+  const missing: string[] = [];
+  let present = resolve(folder);
+  for (; present !== dirname(present) && !(await pathExists(present)); present = dirname(present)) {
+    missing.unshift(basename(present));
+  }
+  try {
+    await (await openBelow(present, missing)).close();
+    if (!(await stat(folder)).isDirectory()) throw new Error("a file has that name");
+  } catch (error) {
+    throw new TrackzeroError(`The folder ${folder} cannot be made: ${errorMessage(error)}`, { cause: error });
+  }
 }
 
 /** A file that is damaged or cannot be written does not keep the others from being saved. */
-async function writeItems(fat: Fat, folder: string, items: readonly Item[], options: TransferOptions): Promise<void> {
+async function writeItems(
+  fat: Fat,
+  folder: string,
+  items: readonly Item[],
+  replaceable: Replaceable,
+  options: TransferOptions,
+): Promise<void> {
   const meter = meterFor("Decrypting", totalBytes(items.map(({ entry }) => entry)), options);
-  async function writeItem({ entry, names }: Item): Promise<void> {
+  async function writeItem(item: Item): Promise<void> {
+    const { entry, names } = item;
     if (entry.isFolder) return using(openBelow(folder, names), (made) => made.utimes(entry.modified, entry.modified));
     const ranges = await fileRanges(fat, entry);
+    async function fill(file: FileHandle): Promise<void> {
+      await pump(ranges, readerOf(fat.device), appenderTo(file), meter);
+      await file.utimes(entry.modified, entry.modified);
+      // Otherwise a power cut could leave neither the old file nor the new one.
+      if (replaceable.has(item)) await file.sync();
+    }
+    const wanted = names.at(-1) ?? "";
     await using(openBelow(folder, names.slice(0, -1)), (parent) =>
-      writeWithin(parent, names.at(-1) ?? "", async (file) => {
-        await pump(ranges, readerOf(fat.device), appenderTo(file), meter);
-        await file.utimes(entry.modified, entry.modified);
+      writeWithin(parent, fill, async (partialPath) => {
+        const name = await takeName(parent, partialPath, wanted, replaceable.get(item));
+        if (name === wanted) return;
+        options.onWarning?.(`Another file has taken the name ${join(folder, ...names)}, so this one becomes ${name}.`);
       }),
     );
   }
@@ -103,8 +145,10 @@ export async function getFiles(
   const fat = await openFat(volume.device);
   const top = await requireEntry(fat, path);
   const named = typeof destination === "string";
+  if (destination === "") throw new UsageError("The target's name is empty. For the current folder, give a dot.");
+  if (named) checkNewPath(destination);
   const intoFolder =
-    named && (destination.endsWith("/") || (await stat(destination).catch(() => undefined))?.isDirectory());
+    named && (endsWithSeparator(destination) || (await stat(destination).catch(() => undefined))?.isDirectory());
   if (!top.isFolder && !intoFolder) {
     if (named) await checkOutput(destination, volume.needs ?? {});
     await checkMayReplace(named && (await holdsData(destination)) ? [destination] : [], options);
@@ -113,12 +157,10 @@ export async function getFiles(
     return { files: 1, folders: 0, sizeBytes: top.sizeBytes };
   }
   if (!named) throw new UsageError(`${path} is a folder, and only a file can go to standard output.`);
-  const items = await planItems(fat, top, intoFolder === true && top !== ROOT, options);
-  await checkTargets(volume, destination, items, options);
-  await mkdir(destination, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
-    throw new TrackzeroError(`The folder ${destination} cannot be made: ${errorMessage(error)}`, { cause: error });
-  });
-  await writeItems(fat, destination, items, options);
+  const items = await planItems(fat, top, destination, intoFolder === true && top !== ROOT, options);
+  const replaceable = await checkTargets(volume, destination, items, options);
+  await makeTarget(destination);
+  await writeItems(fat, destination, items, replaceable, options);
   const files = items.map(({ entry }) => entry).filter(({ isFolder }) => !isFolder);
   return { files: files.length, folders: items.length - files.length, sizeBytes: totalBytes(files) };
 }

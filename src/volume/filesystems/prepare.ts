@@ -1,5 +1,6 @@
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { UsageError } from "../../errors.js";
+import { requireLinux } from "../../host/platform.js";
 import type { Observer } from "../../progress.js";
 import { formatSize, KIB, MIB } from "../../sizes.js";
 import { writeZeros } from "../copy.js";
@@ -101,6 +102,16 @@ export function defaultFilesystem({ sizeBytes, sectorBytes }: FilesystemRequest)
   return sizeBytes / sectorBytes > MAX_FAT_SECTORS ? "exfat" : "fat";
 }
 
+/** Only these are made without a Linux program. */
+export function isMadeOnAnyHost(name: FilesystemName): boolean {
+  return name === "fat" || name === "none";
+}
+
+export function checkFilesystemOnHost(name: FilesystemName): void {
+  if (isMadeOnAnyHost(name)) return;
+  requireLinux(`Making ${name}`, "Choose --filesystem fat. Or choose none, and format the volume where it is mounted.");
+}
+
 /** Does everything that can fail for a reason other than I/O, before the volume is touched. */
 export async function prepareFilesystem(
   name: FilesystemName,
@@ -110,6 +121,7 @@ export async function prepareFilesystem(
   if (!FILESYSTEM_NAMES.includes(name)) {
     throw new UsageError(`"${name}" is not a file system. Use one of ${FILESYSTEM_NAMES.join(", ")}.`);
   }
+  checkFilesystemOnHost(name);
   const { minBytes, clusters, prepare } = FILESYSTEMS[name];
   const { sizeBytes, sectorBytes, clusterBytes } = request;
   if (sizeBytes < minBytes) {

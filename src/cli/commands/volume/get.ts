@@ -1,7 +1,12 @@
+import { stat } from "node:fs/promises";
+import { basename, dirname } from "node:path";
 import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
+import { endsWithSeparator } from "../../../host/paths.js";
 import { getFiles } from "../../../volume/files/get.js";
+import { listFiles } from "../../../volume/files/list.js";
+import type { OpenVolume } from "../../../volume/open.js";
 import { neededFiles } from "../../needed-files.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
@@ -14,18 +19,42 @@ interface Flags extends CommonFlags, OpenFlags {
   readonly allowTruncated?: boolean;
 }
 
+async function isHostFile(path: string): Promise<boolean> {
+  return (await stat(path).catch(() => undefined))?.isFile() === true;
+}
+
+async function isFileInVolume(volume: OpenVolume, path: string): Promise<boolean> {
+  if (/^\.\.?[\\/]/.test(path)) return false;
+  const name = basename(path).toLowerCase();
+  const siblings = await listFiles(volume, dirname(path) === "." ? "/" : dirname(path)).catch(() => []);
+  return siblings.some((entry) => entry.type === "file" && entry.name.toLowerCase() === name);
+}
+
+/** In `get VOLUME a.txt b.txt`, typed or from a pattern, b.txt may be meant as a second file to fetch. */
+async function refuseIfTargetMayBeSource(volume: OpenVolume, inside: string, target: string): Promise<void> {
+  const isFolder = endsWithSeparator(target) || (await stat(target).catch(() => undefined))?.isDirectory();
+  if (isFolder || isStandardOutput(target) || basename(inside).toLowerCase() === basename(target).toLowerCase()) return;
+  const fromPattern = dirname(inside) === dirname(target) && (await isHostFile(inside)) && (await isHostFile(target));
+  if (!fromPattern && !(await isFileInVolume(volume, target))) return;
+  throw new UsageError(
+    `${target} could be one more file to fetch, or the file to write ${inside} into. Nothing was written.\n` +
+      "This command fetches one file or folder at a time. To write to that name, give it with --output.",
+  );
+}
+
 async function run(path: string, inside: string, given: string | undefined, flags: Flags): Promise<void> {
   if (given !== undefined && flags.output !== undefined) throw new UsageError("Give a target or --output, not both.");
   const target = given ?? flags.output ?? ".";
   const destination = isStandardOutput(target) ? dataOutput(flags) : target;
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
-    using(openRequested(path, request, { ...observer, allowTruncated: flags.allowTruncated }), (volume) =>
-      getFiles({ ...volume, needs: neededFiles(flags, path) }, inside, destination, {
+    using(openRequested(path, request, { ...observer, allowTruncated: flags.allowTruncated }), async (volume) => {
+      if (given !== undefined) await refuseIfTargetMayBeSource(volume, inside, given);
+      return getFiles({ ...volume, needs: neededFiles(flags, path) }, inside, destination, {
         ...observer,
         overwrite: askBeforeReplacing(flags),
-      }),
-    ),
+      });
+    }),
   );
   if (!isStandardOutput(target)) printTransfer(flags, result);
 }

@@ -2,6 +2,7 @@ import { dirname } from "node:path";
 import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
+import { expandPatterns, isPattern } from "../../../host/patterns.js";
 import { putFiles } from "../../../volume/files/put.js";
 import { pathExists } from "../../../volume/new-file.js";
 import { observed } from "../../observer.js";
@@ -30,9 +31,9 @@ async function refuseIfLastMayBeSource(words: readonly string[]): Promise<void> 
 }
 
 async function run(path: string, words: readonly string[], flags: Flags): Promise<void> {
-  const lastIsTarget = flags.to === undefined && words.length > 1;
+  const lastIsTarget = flags.to === undefined && words.length > 1 && !isPattern(words.at(-1) ?? "");
   if (lastIsTarget) await refuseIfLastMayBeSource(words);
-  const sources = lastIsTarget ? words.slice(0, -1) : words;
+  const sources = await expandPatterns(lastIsTarget ? words.slice(0, -1) : words);
   const target = lastIsTarget ? words.at(-1) : flags.to && `${flags.to}/`;
   const request = await readOpenRequest(flags, true);
   const result = await observed((observer) =>
