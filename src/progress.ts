@@ -14,3 +14,13 @@ export interface Observer {
   readonly onWarning?: (message: string) => void;
   readonly signal?: AbortSignal;
 }
+
+/** The same observer, which hears each warning only once. */
+export function withoutRepeats(observer: Observer): Observer {
+  const heard = new Set<string>();
+  function onWarning(message: string): void {
+    if (!heard.has(message)) observer.onWarning?.(message);
+    heard.add(message);
+  }
+  return { ...observer, onWarning };
+}

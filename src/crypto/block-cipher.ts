@@ -4,6 +4,7 @@ import { discard } from "./bytes.js";
 import { createCast5 } from "./cast5.js";
 import { BLOCK_CIPHERS, type BlockCipherName } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
+import { copyOfSecret, lockSecret, locksSecrets } from "./secret-memory.js";
 import type { Direction } from "./sector-cipher.js";
 
 /** A keyed cipher that transforms any number of whole blocks in place, each on its own (ECB). */
@@ -18,22 +19,26 @@ export interface BlockCipher {
 interface CipherExports extends KernelExports, Record<Direction, (bytes: number) => void> {
   readonly capacity: Constant;
   readonly data: Constant;
+  /** Where all lies that `setKey` derives. */
+  readonly schedule: Constant;
+  readonly scheduleBytes: Constant;
   /** Expands the key that lies at `data`. */
   setKey(): void;
 }
 
-function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
+function transformWith(context: Cipher | Decipher, blocks: Uint8Array): void {
+  const output = context.update(blocks);
+  blocks.set(output);
+  discard(output);
+}
+
+function keptOpensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
   const encryptor = createCipheriv(algorithm, key, null).setAutoPadding(false);
   const decryptor = createDecipheriv(algorithm, key, null).setAutoPadding(false);
-  const through = (context: Cipher | Decipher) => (blocks: Uint8Array) => {
-    const output = context.update(blocks);
-    blocks.set(output);
-    discard(output);
-  };
   return {
     blockBytes,
-    encrypt: through(encryptor),
-    decrypt: through(decryptor),
+    encrypt: (blocks) => transformWith(encryptor, blocks),
+    decrypt: (blocks) => transformWith(decryptor, blocks),
     wipe() {
       // Finishing frees OpenSSL's context, which clears its key schedule.
       encryptor.final();
@@ -42,11 +47,28 @@ function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): 
   };
 }
 
+/** OpenSSL does not say where a context lies, so it cannot be locked. Here each lasts for a single call. */
+function fleetingOpensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
+  const copy = copyOfSecret(key);
+  const through = (create: typeof createCipheriv | typeof createDecipheriv) => (blocks: Uint8Array) => {
+    const context = create(algorithm, copy, null).setAutoPadding(false);
+    transformWith(context, blocks);
+    context.final();
+  };
+  return { blockBytes, encrypt: through(createCipheriv), decrypt: through(createDecipheriv), wipe: lockSecret(copy) };
+}
+
+function opensslCipher(algorithm: string, key: Uint8Array, blockBytes: number): BlockCipher {
+  return (locksSecrets() ? fleetingOpensslCipher : keptOpensslCipher)(algorithm, key, blockBytes);
+}
+
 function kernelCipher(name: string, key: Uint8Array): BlockCipher {
   const { exports, view, release } = acquireKernel<CipherExports>(name);
   const window = view(exports.data, exports.capacity.value);
+  const wipeSchedule = lockSecret(view(exports.schedule, exports.scheduleBytes.value));
   window.set(key);
   exports.setKey();
+  window.fill(0);
   const through = (transform: (bytes: number) => void) => (blocks: Uint8Array) => {
     for (let at = 0; at < blocks.length; at += window.length) {
       const piece = blocks.subarray(at, at + window.length);
@@ -55,7 +77,15 @@ function kernelCipher(name: string, key: Uint8Array): BlockCipher {
       piece.set(window.subarray(0, piece.length));
     }
   };
-  return { blockBytes: 16, encrypt: through(exports.encrypt), decrypt: through(exports.decrypt), wipe: release };
+  return {
+    blockBytes: 16,
+    encrypt: through(exports.encrypt),
+    decrypt: through(exports.decrypt),
+    wipe() {
+      wipeSchedule();
+      release();
+    },
+  };
 }
 
 const FACTORIES: Readonly<Record<BlockCipherName, (key: Uint8Array) => BlockCipher>> = {

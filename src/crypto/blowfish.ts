@@ -1,6 +1,8 @@
 // Blowfish (Schneier, 1993) as TrueCrypt uses it: the halves of a block are little-endian. The key schedule is standard.
+
 import type { BlockCipher } from "./block-cipher.js";
 import { dataView } from "./bytes.js";
+import { lockSecret, secretBytes } from "./secret-memory.js";
 
 const SUBKEYS = 18;
 const STATE_WORDS = SUBKEYS + 4 * 256;
@@ -25,6 +27,7 @@ function computePiWords(): Int32Array {
 export function createBlowfish(key: Uint8Array): BlockCipher {
   piWords ??= computePiWords();
   const state = piWords.slice();
+  const wipe = lockSecret(state);
   const word = (index: number): number => state[index] as number;
   const f = (x: number): number =>
     ((word(SUBKEYS + (x >>> 24)) + word(SUBKEYS + 256 + ((x >>> 16) & 255))) ^
@@ -49,7 +52,7 @@ export function createBlowfish(key: Uint8Array): BlockCipher {
   for (let i = 0; i < 4 * SUBKEYS; i++) {
     state[i >> 2] = word(i >> 2) ^ ((key[i % key.length] as number) << (24 - 8 * (i & 3)));
   }
-  const block = Buffer.alloc(8);
+  const block = secretBytes(8);
   for (let i = 0; i < STATE_WORDS; i += 2) {
     transform(block, 0, 1);
     state[i] = block.readInt32LE(0);
@@ -61,6 +64,6 @@ export function createBlowfish(key: Uint8Array): BlockCipher {
     blockBytes: 8,
     encrypt: (blocks) => transform(blocks, 0, 1),
     decrypt: (blocks) => transform(blocks, SUBKEYS - 1, -1),
-    wipe: () => void state.fill(0),
+    wipe,
   };
 }

@@ -1,7 +1,9 @@
 // CAST5 with a 128-bit key (RFC 2144).
+
 import type { BlockCipher } from "./block-cipher.js";
 import { dataView } from "./bytes.js";
 import { CAST5_BOXES } from "./cast5-boxes.js";
+import { lockSecret, secretBytes } from "./secret-memory.js";
 
 // The key schedule (section 2.4) works on the bytes x0 to xF and z0 to zF, which are 0 to 15 and 16 to 31 here.
 // A row of a stir is: the word written, the word it starts from, the bytes for S5 to S8, and the byte for a fifth box.
@@ -44,7 +46,7 @@ function box(number: number, byte: number): number {
 
 /** The 16 masking keys, then the 16 rotation keys. */
 function expandKey(key: Uint8Array): Int32Array {
-  const bytes = Buffer.alloc(32);
+  const bytes = secretBytes(32);
   bytes.set(key);
   const combine = (indices: readonly number[], fifthBox: number): number =>
     indices.reduce((sum, index, i) => sum ^ box(i < 4 ? 5 + i : fifthBox, bytes.readUInt8(index)), 0);
@@ -97,6 +99,6 @@ export function createCast5(key: Uint8Array): BlockCipher {
     blockBytes: 8,
     encrypt: (blocks) => transform(blocks, 0, 1),
     decrypt: (blocks) => transform(blocks, 15, -1),
-    wipe: () => void subkeys.fill(0),
+    wipe: lockSecret(subkeys),
   };
 }

@@ -1,7 +1,9 @@
 // CBC as in TrueCrypt up to 4.0: each unit is a chain of its own, and is then XORed with an 8-byte whitening value.
+
 import type { BlockCipher } from "./block-cipher.js";
 import { dataView, xorInto } from "./bytes.js";
 import { crc32 } from "./crc32.js";
+import { copyOfSecret, lockSecret } from "./secret-memory.js";
 import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
 
 const SEED_BYTES = 32;
@@ -78,7 +80,8 @@ export function createCbc(
   keyMaterial: Uint8Array,
   purpose: "header" | "data",
 ): SectorCipher {
-  const seed = Buffer.alloc(SEED_BYTES, keyMaterial);
+  const seed = copyOfSecret(keyMaterial.subarray(0, SEED_BYTES));
+  const wipeSeed = lockSecret(seed);
   const parameters = Buffer.alloc(CHUNK_UNITS * PARAMETER_BYTES);
   const spare = new Uint8Array(CHUNK_UNITS * UNIT_BYTES);
   return sectorCipher(
@@ -93,10 +96,12 @@ export function createCbc(
           (direction === "encrypt" ? encryptChunk : decryptChunk)(cipher, chunk, dataView(parameters), spare);
         }
       }
+      parameters.fill(0);
     },
     () => {
       for (const cipher of passes) cipher.wipe();
-      for (const secret of [seed, parameters, spare]) secret.fill(0);
+      wipeSeed();
+      spare.fill(0);
     },
   );
 }

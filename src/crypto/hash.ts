@@ -1,5 +1,6 @@
 import { acquireKernel, type Constant, type Kernel, type KernelExports } from "./kernel.js";
 import { nativeAddon } from "./native.js";
+import { secretBytes } from "./secret-memory.js";
 
 /** Each is a kernel of the same name. */
 export const DIGEST_BYTES = {
@@ -91,7 +92,7 @@ function fastestIterate(name: HashName, { exports, view }: Kernel<HashExports>):
 export function* pbkdf2Steps(job: Pbkdf2Block, output: Uint8Array): Generator<void, void> {
   const { kernel, blockBytes, finish, digest, absorbPad } = openHash(job.hash);
   const { exports } = kernel;
-  const key = new Uint8Array(blockBytes);
+  const key = secretBytes(blockBytes);
   key.set(job.password.length > blockBytes ? digest(job.password) : job.password);
   const first = Buffer.concat([job.salt, Buffer.alloc(4)]);
   first.writeUInt32BE(job.index, job.salt.length);

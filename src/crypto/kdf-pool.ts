@@ -1,10 +1,12 @@
 // Runs key derivations on one thread for each core, in the order in which they are asked for. The cores belong to the
 // whole process, so there is one pool. Secrets cross in shared memory, which can be wiped; a message's copy cannot.
+
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { errorMessage, TrackzeroError } from "../errors.js";
 import type { Argon2Job } from "./argon2.js";
 import type { Pbkdf2Block } from "./hash.js";
+import { copyOfSecret } from "./secret-memory.js";
 
 export type KdfJob = Pbkdf2Block | Argon2Job;
 
@@ -103,7 +105,7 @@ export function runKdfJob(job: KdfJob, lengthBytes: number, signal?: AbortSignal
         waiting.delete(task);
         signal?.removeEventListener("abort", abort);
         if (error !== undefined) reject(error);
-        else if (!late) resolve(Buffer.alloc(lengthBytes, output));
+        else if (!late) resolve(copyOfSecret(output));
         password.fill(0);
         output.fill(0);
       },

@@ -3,6 +3,7 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { Argon2Cost } from "./argon2.js";
 import { DIGEST_BYTES, derivePbkdf2Block, type HashName, type Pbkdf2Block, pbkdf2Steps } from "./hash.js";
 import { runKdfJob } from "./kdf-pool.js";
+import { copyOfSecret, secretBytes } from "./secret-memory.js";
 
 export type { Argon2Cost, HashName };
 export type PrfName = HashName | "argon2id";
@@ -35,14 +36,14 @@ function checkRange(what: string, value: number, min: number, max: number): void
 
 async function deriveBlock(job: Pbkdf2Block, signal: AbortSignal): Promise<Buffer> {
   if (job.iterations > MAX_INLINE_ITERATIONS) return runKdfJob(job, DIGEST_BYTES[job.hash], signal);
-  const output = Buffer.alloc(DIGEST_BYTES[job.hash]);
+  const output = secretBytes(DIGEST_BYTES[job.hash]);
   derivePbkdf2Block(job, output, () => false);
   return output;
 }
 
 /** The first `count` blocks, on this thread, which stays responsive. That covers a default volume or system drive. */
 function deriveFirstBlocks(job: Omit<Pbkdf2Block, "index">, count: number, signal: AbortSignal): Promise<Buffer>[] {
-  const blocks = Array.from({ length: count }, () => Buffer.alloc(DIGEST_BYTES[job.hash]));
+  const blocks = Array.from({ length: count }, () => secretBytes(DIGEST_BYTES[job.hash]));
   async function deriveAll(): Promise<void> {
     derivingHere = true;
     try {
@@ -73,7 +74,7 @@ export function pbkdf2Stream(
 ): Pbkdf2Stream {
   if (prf === "argon2id" || !Object.hasOwn(DIGEST_BYTES, prf)) throw new RangeError(`${prf} is not a hash for PBKDF2.`);
   checkRange("The number of iterations", iterations, 1, MAX_UINT32);
-  const job = { hash: prf, password: Uint8Array.from(password), salt: Uint8Array.from(salt), iterations };
+  const job = { hash: prf, password: copyOfSecret(password), salt: Uint8Array.from(salt), iterations };
   const blocks: Promise<Buffer>[] = [];
   const wiped = new AbortController();
   const ended = signal ? AbortSignal.any([signal, wiped.signal]) : wiped.signal;
@@ -90,7 +91,7 @@ export function pbkdf2Stream(
       while (blocks.length < count) blocks.push(deriveBlock({ ...job, index: blocks.length + 1 }, ended));
       const ready = await Promise.all(blocks.slice(0, count));
       ended.throwIfAborted();
-      const key = Buffer.alloc(lengthBytes);
+      const key = secretBytes(lengthBytes);
       for (const [i, block] of ready.entries()) block.copy(key, i * block.length);
       return key;
     },

@@ -1,6 +1,8 @@
 // LRW as in TrueCrypt 4.1 to 4.3a: C = E(P xor T) xor T, where T is the tweak key times the block's index.
+
 import type { BlockCipher } from "./block-cipher.js";
 import { dataView, xorInto } from "./bytes.js";
+import { lockSecret } from "./secret-memory.js";
 import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";
 
 const INDEX_BITS = 64;
@@ -25,6 +27,7 @@ function powersOf(tweakKey: Uint8Array): Buffer {
 export function createLrw(cipher: BlockCipher, keyMaterial: Uint8Array): SectorCipher {
   const size = cipher.blockBytes;
   const powers = powersOf(keyMaterial.subarray(0, size));
+  const wipePowers = lockSecret(powers);
   const tweaks = new Uint8Array(CHUNK_BYTES);
   const [powersView, tweaksView] = [dataView(powers), dataView(tweaks)];
 
@@ -51,12 +54,13 @@ export function createLrw(cipher: BlockCipher, keyMaterial: Uint8Array): SectorC
         xorInto(dataView(chunk), 0, tweaksView, 0, chunk.length);
         cipher[direction](chunk);
         xorInto(dataView(chunk), 0, tweaksView, 0, chunk.length);
+        // A tweak gives its key away, and this memory is not locked.
+        tweaks.fill(0, 0, chunk.length);
       }
     },
     () => {
       cipher.wipe();
-      powers.fill(0);
-      tweaks.fill(0);
+      wipePowers();
     },
   );
 }

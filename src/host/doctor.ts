@@ -1,4 +1,5 @@
 import { type AcceleratorChoice, type ChoiceOptions, findAccelerator } from "./accelerator.js";
+import { loadSystemCalls } from "./system-calls.js";
 import { findTool, knownTools } from "./tools.js";
 
 export interface Diagnosis {
@@ -10,11 +11,19 @@ export interface Diagnosis {
   /** Whether virtual machines use KVM. */
   readonly kvm: boolean;
   readonly accelerator: AcceleratorChoice;
+  /** Whether the addon loads that locks keys in memory and forbids core dumps. Everything works without it. */
+  readonly addon: { readonly loaded: boolean; readonly message: string };
 }
 
 export interface DiagnoseOptions extends ChoiceOptions {
   /** Also looks for the tools of the build, the tests and the benchmarks. */
   readonly all?: boolean | undefined;
+}
+
+function describeAddon(): Diagnosis["addon"] {
+  const addon = loadSystemCalls();
+  if (typeof addon === "string") return { loaded: false, message: `Keys cannot be locked in memory: ${addon}.` };
+  return { loaded: true, message: "The addon that locks keys in memory is loaded." };
 }
 
 /** Looks for the tools that trackzero uses, and finds out how its virtual machines run. */
@@ -30,5 +39,6 @@ export async function diagnose(options: DiagnoseOptions = {}): Promise<Diagnosis
     install: missing.length ? `sudo apt-get install ${missing.join(" ")}` : null,
     kvm: accelerator.name === "kvm",
     accelerator,
+    addon: describeAddon(),
   };
 }

@@ -1,38 +1,25 @@
 // The agent holds the password cache and dismounts volumes that are idle, or before sleep and shutdown.
 // There is one for each user at most, and none while there is nothing to hold.
-import { timingSafeEqual } from "node:crypto";
+
 import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { protectionWarning } from "../crypto/secret-memory.js";
 import { isListening } from "../disk/nbd-server-socket.js";
 import { TrackzeroError } from "../errors.js";
-import { agentSocket, type CacheEntry, wakeAgent } from "./agent-client.js";
+import { passwordCache } from "./agent-cache.js";
+import { agentSocket, cacheSocket, wakeAgent } from "./agent-client.js";
 import { dismountSlot } from "./dismount.js";
 import { survivesItsKeeper } from "./list.js";
 import { canWatchPower, type PowerEvent, watchPower } from "./logind.js";
 import { answerRequests, ask, type Fields } from "./messages.js";
+import { offerSecrets } from "./secret-socket.js";
+import { sleepClock } from "./sleep-clock.js";
 import { readSlots, type Slot } from "./slots.js";
 
 const TICK_MS = 1000;
 const ANSWER_PATIENCE_MS = 10_000;
-/** Each one costs a whole search of the KDFs when it does not fit. */
-const MAX_CACHED = 8;
-
-function passwordCache(): { add(request: Fields): void; entries(): CacheEntry[]; size(): number; wipe(): number } {
-  let cached: { password: Buffer; pim: number }[] = [];
-  return {
-    add({ password: encoded, pim }) {
-      if (typeof encoded !== "string" || !Number.isSafeInteger(pim)) throw new TrackzeroError("That is no password.");
-      const password = Buffer.from(encoded, "base64");
-      const same = (other: Buffer): boolean => other.length === password.length && timingSafeEqual(other, password);
-      const others = cached.filter((entry) => entry.pim !== pim || !same(entry.password)).slice(0, MAX_CACHED - 1);
-      for (const entry of cached) if (!others.includes(entry)) entry.password.fill(0);
-      cached = [{ password, pim: pim as number }, ...others];
-    },
-    entries: () => cached.map(({ password, pim }) => ({ password: password.toString("base64"), pim })),
-    size: () => cached.length,
-    wipe: () => cached.splice(0).map(({ password }) => password.fill(0)).length,
-  };
-}
+const OFFER_NAME = /^offer-[0-9a-f]{8}$/;
 
 /** Returns a function that says which of the mounts have been idle for their time. */
 function idleClock(): (slots: readonly Slot[]) => Promise<Slot[]> {
@@ -66,21 +53,42 @@ async function liveSlots(): Promise<Slot[]> {
 export async function runAgent(onListening: () => void, isAwaited: () => boolean): Promise<void> {
   const cache = passwordCache();
   const idleSlots = idleClock();
-  const socketPath = await agentSocket();
+  const [socketPath, cachePath] = [await agentSocket(), await cacheSocket()];
   let requests = 0;
-  let wiped = false;
+  let ending: Promise<void> | undefined;
+
+  // Without logind, a sleep shows only afterwards. Nothing that was cached before it is given out or kept.
+  const hasSlept = sleepClock();
+  function entries(): Buffer[] {
+    if (hasSlept()) cache.wipe();
+    return cache.entries();
+  }
+
+  /** Takes a password only once the next sleep is sure to be heard of, or the user can be told that it is not. */
+  async function takePassword(from: unknown): Promise<Fields> {
+    if (typeof from !== "string" || !OFFER_NAME.test(from)) throw new TrackzeroError("That is no password.");
+    const obstacle = await power.obstacle();
+    if (hasSlept()) cache.wipe();
+    if (ending || power.isUnderWay() || !(await cache.add(join(dirname(socketPath), from)))) {
+      return { warnings: ["The password is not cached: the machine is about to sleep, or the cache was just wiped."] };
+    }
+    const late =
+      obstacle && `The cached password is wiped only after a sleep, and hibernation would save it: ${obstacle}.`;
+    return { warnings: [protectionWarning(), late].filter((warning) => warning !== undefined) };
+  }
 
   async function answer(request: Fields): Promise<Fields> {
     requests += 1;
-    if (request.type === "recall") return { entries: cache.entries() };
+    await offering;
+    if (request.type === "fetch") return takePassword(request.from);
     if (request.type === "wipe") {
-      wiped = true;
-      await control.close();
-      return { wiped: cache.wipe() };
+      const wiped = cache.wipe();
+      await stopAnswering();
+      return { wiped };
     }
-    if (request.type === "cache") cache.add(request);
-    else if (request.type !== "watch") throw new TrackzeroError("The agent does not know this request.");
-    return {};
+    // "recall" tells this agent from one of release 0.1.0, which answers it with its passwords.
+    if (request.type === "watch" || request.type === "recall") return {};
+    throw new TrackzeroError("The agent does not know this request.");
   }
 
   let wipeWanted = false;
@@ -90,30 +98,37 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
   }
 
   async function prepare(event: PowerEvent): Promise<void> {
+    cache.wipe();
     for (const slot of await liveSlots()) {
       const { onSleep, force } = slot.autoDismount;
       if (event === "shutdown" || onSleep) await dismount(slot, force || event === "shutdown");
     }
   }
 
-  const control = await answerRequests(socketPath, answer);
-  const hearsPower = canWatchPower();
-  const stopWatching = hearsPower ? watchPower(prepare) : undefined;
-  onListening();
+  const power = watchPower({ prepare, onLost: cache.wipe });
+  const control = answerRequests(socketPath, answer);
+  const offering = control.then(() => offerSecrets(cachePath, entries));
+  // The control socket goes last: while it is there, no other agent starts.
+  function stopAnswering(): Promise<void> {
+    ending ??= offering.then((withdraw) => withdraw()).finally(async () => (await control).close());
+    return ending;
+  }
   try {
-    while (!wiped && !wipeWanted && existsSync(socketPath)) {
+    await offering;
+    onListening();
+    while (!ending && !wipeWanted && existsSync(socketPath)) {
       const requestsBefore = requests;
       const slots = await liveSlots();
       for (const slot of await idleSlots(slots)) await dismount(slot, slot.autoDismount.force);
-      const watching = slots.some(({ autoDismount }) => hearsPower || autoDismount.idleMinutes > 0);
-      if (!watching && cache.size() === 0 && requests === requestsBefore && !isAwaited()) break;
+      const watching = slots.some(({ autoDismount }) => canWatchPower() || autoDismount.idleMinutes > 0);
+      if (entries().length === 0 && !watching && requests === requestsBefore && !isAwaited()) break;
       await sleep(TICK_MS);
+      power.mend();
     }
   } finally {
-    if (!wiped) await control.close();
     cache.wipe();
-    stopWatching?.();
+    await stopAnswering().finally(power.stop);
   }
-  // Only ending the process erases every copy of a password. A fresh agent takes over the mounts that are left.
+  // As after `wipe-cache`, a fresh agent takes over the mounts that are left.
   if (wipeWanted) for (const { autoDismount } of await liveSlots()) await wakeAgent(autoDismount);
 }

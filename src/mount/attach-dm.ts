@@ -1,7 +1,8 @@
-import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
+import { closeSync, existsSync, fstatSync, openSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { SECTOR_BYTES } from "../disk/block-device.js";
 import { isDeviceBusy } from "../disk/claim.js";
+import { splitDeviceNumber } from "../disk/sysfs.js";
 import { TrackzeroError } from "../errors.js";
 import { runTool, tryTool } from "../host/run.js";
 import { findTool } from "../host/tools.js";
@@ -97,7 +98,7 @@ export async function attachThroughDm(
   try {
     const sectorCount = Math.floor(mapping.sizeBytes / SECTOR_BYTES);
     const host = {
-      device: loop ?? `/proc/${process.pid}/fd/${mapping.fd}`,
+      device: loop ?? splitDeviceNumber(fstatSync(mapping.fd, { bigint: true }).rdev).join(":"),
       startSector: mapping.startBytes / SECTOR_BYTES,
       sectorCount,
     };

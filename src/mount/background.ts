@@ -1,9 +1,14 @@
+// Starting the keeper and the agent.
+
 import { type ChildProcess, spawn } from "node:child_process";
-import { writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { protectSecrets } from "../crypto/secret-memory.js";
 
-/** Starts one of this folder's programs in a session of its own, with a private channel to it and nothing else. */
+/** In a background process, the pipe from its parent that carries passwords. */
+export const PASSWORD_FD = 4;
+
+/** Starts one of this folder's programs in a session of its own, with only a private channel and a pipe to it. */
 export function startInBackground(program: string, environment: NodeJS.ProcessEnv = {}): ChildProcess {
   // It starts in the root folder, so as to keep no file system busy.
   const runtime = process.env.XDG_RUNTIME_DIR && resolve(process.env.XDG_RUNTIME_DIR);
@@ -14,16 +19,19 @@ export function startInBackground(program: string, environment: NodeJS.ProcessEn
     detached: true,
     env: { ...process.env, XDG_RUNTIME_DIR: runtime, ...environment },
     serialization: "advanced",
-    stdio: ["ignore", "ignore", "ignore", "ipc"],
+    stdio: ["ignore", "ignore", "ignore", "ipc", "pipe"],
   });
 }
 
-/** Names this process, and keeps its memory out of core dumps where the kernel allows. */
+/** Closes our ends of the channel and the pipe, so that this process can end before that one. */
+export function leaveInBackground(child: ChildProcess): void {
+  if (child.connected) child.disconnect();
+  child.stdio[PASSWORD_FD]?.destroy();
+  child.unref();
+}
+
+/** Names this process, and keeps the secrets that it is about to get off the disk. */
 export function becomeBackground(title: string): void {
   process.title = title;
-  try {
-    writeFileSync("/proc/self/coredump_filter", "0");
-  } catch {
-    // A kernel without core dumps has no such file.
-  }
+  protectSecrets();
 }

@@ -1,9 +1,9 @@
-// The keeper's process. Its request, with the password, comes over the channel from the process that started it.
-import { once } from "node:events";
+// The keeper's process. Its request and the passwords come from the process that started it.
+import { protectionWarning } from "../crypto/secret-memory.js";
 import type { Progress } from "../progress.js";
 import { becomeBackground } from "./background.js";
 import { Keeper } from "./keeper.js";
-import type { KeeperRequest } from "./keeper-open.js";
+import { withRequest } from "./keeper-request.js";
 import { type Failure, toFailure } from "./messages.js";
 import type { MountedVolume } from "./mounted-volume.js";
 
@@ -28,12 +28,15 @@ for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) {
   });
 }
 try {
-  const [request] = (await once(process, "message", { signal: cancelled.signal })) as [KeeperRequest];
-  keeper = await Keeper.start(request, {
-    signal: cancelled.signal,
-    onProgress: (progress) => report({ progress }),
-    onWarning: (warning) => report({ warning }),
-  });
+  keeper = await withRequest(cancelled.signal, (request) =>
+    Keeper.start(request, {
+      signal: cancelled.signal,
+      onProgress: (progress) => report({ progress }),
+      onWarning: (warning) => report({ warning }),
+    }),
+  );
+  const warning = protectionWarning();
+  if (warning !== undefined) report({ warning });
   report({ mounted: keeper.describe() });
 } catch (error) {
   report({ failure: toFailure(error) });

@@ -29,6 +29,10 @@ export function fromFailure({ kind, message, remedy = "" }: Failure): TrackzeroE
   return kind === "usage" ? new UsageError(message) : new TrackzeroError(message);
 }
 
+export function isNobodyThere(error: unknown): boolean {
+  return NOBODY_THERE.includes(errorCode(error));
+}
+
 function send(socket: Socket, fields: Fields): Promise<void> {
   const line = `${JSON.stringify({ version: PROTOCOL_VERSION, ...fields })}\n`;
   return new Promise((resolve) => socket.write(line, () => resolve()));
@@ -68,7 +72,7 @@ export async function ask(socketPath: string, request: Fields, timeoutMs = 0): P
     if (reply?.failure) throw fromFailure(reply.failure as Failure);
     return reply;
   } catch (error) {
-    if (NOBODY_THERE.includes(errorCode(error))) return undefined;
+    if (isNobodyThere(error)) return undefined;
     throw error;
   } finally {
     socket.destroy();

@@ -4,15 +4,16 @@ import { openHandle } from "../disk/file-device.js";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
 import { packagePath } from "../host/package.js";
-import type { Observer } from "../progress.js";
-import { type Credentials, kdfPassword, passwordBytes } from "../volume/credentials.js";
+import { type Observer, withoutRepeats } from "../progress.js";
+import { type Credentials, kdfPassword } from "../volume/credentials.js";
 import { sameFile } from "../volume/new-file.js";
 import { type AccessOptions, driveOf } from "./access.js";
 import { cachePassword, wakeAgent } from "./agent-client.js";
 import type { DriverChoice } from "./attachment.js";
-import { startInBackground } from "./background.js";
+import { leaveInBackground, startInBackground } from "./background.js";
 import type { KeeperReport } from "./keeper-main.js";
 import type { KeeperRequest } from "./keeper-open.js";
+import { sendRequest } from "./keeper-request.js";
 import { listMounted } from "./list.js";
 import { fromFailure } from "./messages.js";
 import { canonical, isRoot, isWithin } from "./mount-table.js";
@@ -120,20 +121,13 @@ async function runKeeper(request: KeeperRequest, { onProgress, onWarning, signal
       keeper.on("error", reject).on("disconnect", () => {
         reject(signal?.aborted ? signal.reason : new TrackzeroError(`The process mounting ${request.path} has died.`));
       });
-      keeper.send(request);
+      sendRequest(keeper, request);
       if (signal?.aborted) cancel();
     });
   } finally {
     signal?.removeEventListener("abort", cancel);
-    if (keeper.connected) keeper.disconnect();
-    keeper.unref();
+    leaveInBackground(keeper);
   }
-}
-
-/** Text passwords stay text, for the sake of the hints about them that an error gives. */
-function wipeable(credentials: Credentials): Credentials {
-  const plain = typeof credentials.password === "string" && /^[!-~]([ -~]*[!-~])?$/.test(credentials.password);
-  return plain ? { ...credentials, password: passwordBytes(credentials) } : credentials;
 }
 
 /**
@@ -151,13 +145,13 @@ export async function mountVolume(
   const candidates = await Promise.all([credentials].flat().map(portable));
   const request: KeeperRequest = {
     path: await canonical(drive.path),
-    credentials: candidates.map(wipeable),
+    credentials: candidates,
     access: {
       ...{ system, hash, backupHeader, updateTimestamps },
       readOnly: wantsReadOnly(options),
       partition: options.partition ?? drive.partition,
       headerFile: headerFile && (await canonical(headerFile)),
-      protectHidden: protectHidden && wipeable(await portable(protectHidden)),
+      protectHidden: protectHidden && (await portable(protectHidden)),
     },
     target: await targetOf(options),
     filesystem: options.filesystem === "auto" ? undefined : options.filesystem,
@@ -167,10 +161,12 @@ export async function mountVolume(
     autoDismount: { idleMinutes: 0, onSleep: false, force: false, wipeCache: true, ...options.autoDismount },
     terminal: protectHidden && (await currentTerminal()),
   };
-  const volume = await runKeeper(request, options);
+  // The keeper and the agent may have the same thing to say.
+  const observer = withoutRepeats(options);
+  const volume = await runKeeper(request, observer);
   try {
     const [only, another] = candidates;
-    if (options.cachePassword && only && !another) await cachePassword(only);
+    if (options.cachePassword && only && !another) await cachePassword(only, observer);
     await wakeAgent(request.autoDismount, options);
   } catch (error) {
     options.onWarning?.(`${path} is mounted, but no password is cached or timer set: ${errorMessage(error)}`);

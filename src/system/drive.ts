@@ -1,6 +1,8 @@
 // Recognising and unlocking a drive that trackzero has set up.
+
 import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import type { Convertible } from "../convert/recover.js";
+import { lockSecret } from "../crypto/secret-memory.js";
 import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { firstPartitionSector, type PartitionTable } from "../disk/partitions.js";
@@ -92,9 +94,9 @@ export async function driveWithKey(
     throw error;
   });
   if (!journal) return void cipher.wipe();
+  const wipes = [cipher.wipe, lockSecret(key.keyMaterial), lockSecret(key.headerKey)];
   async function close(): Promise<void> {
-    cipher.wipe();
-    wipeKey(key);
+    for (const wipe of wipes) wipe();
   }
   return { device, descriptor, key, cipher, journal, close };
 }

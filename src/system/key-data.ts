@@ -1,4 +1,5 @@
 // The standard header in sector 62, and its copy.
+
 import { randomBytes } from "node:crypto";
 import { findUnreadable, listSectors, readWhatIsLeft } from "../convert/bad-sectors.js";
 import type { JournalRecord } from "../convert/journal.js";
@@ -6,6 +7,7 @@ import { looksRandom } from "../convert/randomness.js";
 import { boundaryOf } from "../convert/recover.js";
 import { xtsKeyBytes } from "../crypto/ciphers.js";
 import { pbkdf2 } from "../crypto/kdf.js";
+import { copyOfSecret } from "../crypto/secret-memory.js";
 import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import { WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
@@ -43,7 +45,7 @@ export function wipeKey(key: DriveKey): void {
 
 /** A key that outlives the wiping of this one. */
 export function copyOfKey(key: DriveKey): DriveKey {
-  return { ...key, keyMaterial: Uint8Array.from(key.keyMaterial), headerKey: Uint8Array.from(key.headerKey) };
+  return { ...key, keyMaterial: copyOfSecret(key.keyMaterial), headerKey: copyOfSecret(key.headerKey) };
 }
 
 export function iterationsOf(descriptor: Descriptor, pim: number): number {

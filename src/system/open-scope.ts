@@ -1,8 +1,10 @@
 // Opens a system drive's key scope as a volume, without pre-boot authentication.
+
 import { listSectors } from "../convert/bad-sectors.js";
 import type { JournalRecord } from "../convert/journal.js";
 import { boundaryOf, recover } from "../convert/recover.js";
 import { previewDrive, steadyView } from "../convert/view.js";
+import { lockSecret } from "../crypto/secret-memory.js";
 import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { claimDisk, shareDisk } from "../disk/claim.js";
@@ -89,6 +91,7 @@ async function openTheirs(
   const keyData = options.headerFile === undefined ? await keyDataOf(disk) : await readHeaderFile(options.headerFile);
   const facts = await unlockForeign([keyData], credentials, options);
   defer(() => wipeUnlocked(facts));
+  facts.headerKey.fill(0);
   const cipher = createXts(facts.cipher, facts.header.keyMaterial);
   defer(cipher.wipe);
   const record = cutTo(recordOfHeader(facts.header), sectorCountOf(disk));
@@ -135,7 +138,7 @@ async function assemble(
   const { facts, record, plaintext, table } = await (drive
     ? openOurs(drive, writable, options)
     : openTheirs(disk, credentials, writable, options, defer));
-  defer(() => facts.header.keyMaterial.fill(0));
+  defer(lockSecret(facts.header.keyMaterial));
 
   const area = {
     startBytes: record.scopeStart * SECTOR_BYTES,

@@ -1,3 +1,4 @@
+import { secretBytes } from "../crypto/secret-memory.js";
 import { UsageError } from "../errors.js";
 
 const DOUBLE_BYTE_PAGES: Readonly<Record<string, string>> = {
@@ -47,5 +48,7 @@ export function encodeCodePage(text: string, codePage: string): Buffer {
     if (sequence) return sequence;
     throw new UsageError(`The password has a character that code page ${codePage} lacks. Try another code page.`);
   });
-  return Buffer.alloc(bytes.length, Uint8Array.from(bytes.length > 0 ? bytes : [0]));
+  const encoded = secretBytes(bytes.length);
+  encoded.set(bytes);
+  return encoded;
 }

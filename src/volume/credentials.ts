@@ -1,3 +1,4 @@
+import { secretBytes } from "../crypto/secret-memory.js";
 import { UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { encodeCodePage } from "./code-page.js";
@@ -23,7 +24,7 @@ const STRONG_PASSWORD_BYTES = 20;
 /** The password alone, in a fresh buffer that the caller wipes. */
 export function passwordBytes({ password, codePage }: Credentials): Buffer {
   if (typeof password === "string" && codePage !== undefined) return encodeCodePage(password, codePage);
-  const bytes = Buffer.alloc(Buffer.byteLength(password));
+  const bytes = secretBytes(Buffer.byteLength(password));
   if (typeof password === "string") bytes.write(password);
   else bytes.set(password);
   return bytes;

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, open, readdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { secretBytes } from "../crypto/secret-memory.js";
 import { errorCode, errorMessage, RefusedError, UsageError } from "../errors.js";
 import { MIB } from "../sizes.js";
 import { sameFile, writeNewFile } from "./new-file.js";
@@ -86,7 +87,7 @@ function stir(pool: Uint8Array, contents: Uint8Array): void {
 
 /** The password with the files' contents added in. The order of the files does not matter. */
 export async function applyKeyfiles(password: Uint8Array, files: readonly string[]): Promise<Buffer> {
-  const pool = Buffer.alloc(password.length > POOL_BYTES ? 2 * POOL_BYTES : POOL_BYTES);
+  const pool = secretBytes(password.length > POOL_BYTES ? 2 * POOL_BYTES : POOL_BYTES);
   pool.set(password);
   for (const path of files) {
     const contents = await readStart(path, KEYFILE_BYTES_USED).catch((error: unknown) => {

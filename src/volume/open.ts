@@ -1,3 +1,4 @@
+import { lockSecret } from "../crypto/secret-memory.js";
 import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { TrackzeroError, UsageError } from "../errors.js";
 import { formatSize } from "../sizes.js";
@@ -96,9 +97,10 @@ async function assemble(host: Container, path: string, found: FoundHeader, optio
   const { dataDevice, firstUnitOf } = await import("./data-device.js");
   const firstUnit = firstUnitOf(found.mode, area);
   const plaintext = dataDevice(host, area, keys);
+  const wipeMasterKey = lockSecret(keys.keyMaterial);
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> => {
-    wipeUnlocked(found);
+    wipeMasterKey();
     closing ??= plaintext.close().finally(() => host.close());
     return closing;
   };

@@ -20,9 +20,12 @@ async function hasDotKeyfiles({ keyfiles = [] }: Credentials): Promise<boolean> 
   return all.length > (await listKeyfiles(keyfiles)).length;
 }
 
-/** What in a password may not be what its owner sees or means. */
-function passwordHints({ password, codePage, keyfiles }: Credentials): string[] {
-  if (typeof password !== "string") return [];
+/** What in a password may not be what its owner sees or means. One that was text in another process brings `textHints`. */
+export function passwordHints(
+  credentials: Credentials & { readonly textHints?: readonly string[] },
+): readonly string[] {
+  const { password, codePage, keyfiles, textHints = [] } = credentials;
+  if (typeof password !== "string") return textHints;
   const hints: [boolean, string][] = [
     [password === "" && !keyfiles?.length, "is empty."],
     [password !== password.trim(), "starts or ends with a space, which counts."],

@@ -15,7 +15,11 @@ export function define(command: Command): void {
         path ? "" : `for ${purpose}; in the package ${apt}`,
       ]);
       const advice = report.install ? `Install what is missing:\n  ${report.install}` : "Nothing is missing.";
-      printResult(flags, report, `${columns(rows)}\n\n${report.accelerator.message}\n${advice}`);
+      printResult(
+        flags,
+        report,
+        `${columns(rows)}\n\n${report.accelerator.message}\n${report.addon.message}\n${advice}`,
+      );
       if (!report.ok) process.exitCode = EXIT_CODES.failed;
     });
 }

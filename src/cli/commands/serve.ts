@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { resolve } from "node:path";
 import type { Command } from "commander";
+import { protectionWarning, protectSecrets } from "../../crypto/secret-memory.js";
 import { clearSocketPath } from "../../disk/nbd-server-socket.js";
 import { serveVolume } from "../../mount/serve.js";
 import { type AccessFlags, addPartitionOption } from "../mount-flags.js";
@@ -20,11 +21,14 @@ export function define(command: Command): void {
     .option("--trim", "let clients discard ranges, which shows others which parts are in use")
     .action(async (path: string, flags: Flags) => {
       const { socket: socketPath, trim, readOnly, partition } = flags;
+      protectSecrets();
       await clearSocketPath(socketPath);
       const { system, credentials, options } = await readOpenRequest(flags, "if-possible");
       await observed(async (observer) => {
         const serving = { ...options, system, partition, readOnly, socketPath, trim, ...observer };
         const served = await serveVolume(path, credentials, serving);
+        const warning = protectionWarning();
+        if (warning !== undefined) observer.onWarning(warning);
         const socket = resolve(socketPath);
         const uri = `nbd+unix:///?socket=${encodeURIComponent(socket).replaceAll("%2F", "/")}`;
         printResult(flags, { socket, uri, readOnly: served.readOnly, info: served.info }, uri);

@@ -10,7 +10,6 @@ export { capacity, data };
 const COEFFICIENTS: usize = memory.data<u8>([148, 32, 133, 16, 194, 192, 1, 251, 1, 192, 194, 16, 133, 32, 148, 1]);
 const POLYNOMIAL: u32 = 0x1c3;
 const POSITION_BYTES: usize = 256 * 16;
-const KEYS_BYTES = 2 * 10 * 16;
 
 const piInverse: usize = memory.data(256, 16);
 /** L after S, then the inverse of L after the inverse of S. */
@@ -18,7 +17,9 @@ const tables: usize = memory.data(2 * 16 * 256 * 16, 16);
 const FORWARD: usize = 0;
 const BACKWARD: usize = 16 * POSITION_BYTES;
 
-const keys: usize = memory.data(KEYS_BYTES, 16);
+export const scheduleBytes: i32 = 2 * 10 * 16;
+export const schedule: usize = memory.data(scheduleBytes, 16);
+const keys: usize = schedule;
 /** The keys under the inverse of L, which lets decryption add them after a whole table step. */
 const backwardKeys: usize = keys + 10 * 16;
 
@@ -138,5 +139,5 @@ export function decrypt(bytes: usize): void {
 
 export function wipe(): void {
   memory.fill(data, 0, capacity);
-  memory.fill(keys, 0, KEYS_BYTES);
+  memory.fill(schedule, 0, scheduleBytes);
 }

@@ -12,9 +12,11 @@ const GROUP_BYTES: usize = 64;
 const PREKEYS_BYTES = (8 + 132) * 4;
 const KEYS_BYTES = 33 * 64;
 
-const prekeys: usize = memory.data(PREKEYS_BYTES, 16);
+export const scheduleBytes: i32 = PREKEYS_BYTES + KEYS_BYTES;
+export const schedule: usize = memory.data(scheduleBytes, 16);
+const prekeys: usize = schedule;
 /** 33 round keys, with each word repeated in all four lanes. */
-const keys: usize = memory.data(KEYS_BYTES, 16);
+const keys: usize = schedule + PREKEYS_BYTES;
 
 function rotate(x: v128, bits: i32): v128 {
   return v128.or(i32x4.shl(x, bits), i32x4.shr_u(x, 32 - bits));
@@ -116,6 +118,5 @@ export function decrypt(bytes: usize): void {
 
 export function wipe(): void {
   memory.fill(data, 0, capacity);
-  memory.fill(prekeys, 0, PREKEYS_BYTES);
-  memory.fill(keys, 0, KEYS_BYTES);
+  memory.fill(schedule, 0, scheduleBytes);
 }

@@ -27,8 +27,9 @@ const RS_POLYNOMIAL: u32 = 0x14d;
 const q: usize = memory.data(2 * 256, 16);
 const mdsColumns: usize = memory.data(4 * 1024, 16);
 
-const SECRETS_BYTES = 4 * 1024 + 40 * 4 + 32;
-const tables: usize = memory.data(SECRETS_BYTES, 16);
+export const scheduleBytes: i32 = 4 * 1024 + 40 * 4 + 32;
+export const schedule: usize = memory.data(scheduleBytes, 16);
+const tables: usize = schedule;
 const subkeys: usize = tables + 4 * 1024;
 /** The four words of the vector S, eight bytes apart like the key's even and odd words. */
 const sboxKey: usize = subkeys + 40 * 4;
@@ -159,5 +160,5 @@ export function decrypt(bytes: usize): void {
 
 export function wipe(): void {
   memory.fill(data, 0, capacity);
-  memory.fill(tables, 0, SECRETS_BYTES);
+  memory.fill(schedule, 0, scheduleBytes);
 }

@@ -1,9 +1,9 @@
-import { once } from "node:events";
-import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
 import { execa } from "execa";
 import { fileWith } from "../../support/cli.js";
+import { fakeLogind } from "../../support/logind.js";
 import { HIDDEN_PASSWORD, mountsUnder, mountUser, PASSWORD, until } from "../../support/mounts.js";
 
 const isMounted = (user, name) => mountsUnder(user.at(name)).length > 0;
@@ -91,29 +91,6 @@ test("auto-mount takes the devices that the password opens, and no others", asyn
   ]);
   t.is(mounted.length, 2);
 });
-
-// It notes when its lock is taken, and how many of the test's volumes are still mounted when the lock is released.
-const INHIBIT = `#!/bin/sh
-folder=\${0%/bin/*}
-echo "$@" > "$folder/lock"
-cat
-grep -c " $folder/m-" /proc/self/mountinfo > "$folder/released"`;
-
-/** A system bus of the test's own, and a stand-in for systemd-inhibit. */
-async function fakeLogind(user) {
-  const address = user.env.DBUS_SYSTEM_BUS_ADDRESS;
-  const bus = execa("dbus-daemon", ["--session", "--print-address", `--address=${address}`], {
-    env: user.env,
-    reject: false,
-  });
-  await once(bus.stdout, "data");
-  mkdirSync(user.at("bin"));
-  chmodSync(fileWith(user.at("bin"), "systemd-inhibit", INHIBIT), 0o755);
-  const from = [`--bus=${address}`, "--sender=org.freedesktop.login1", "--type=signal", "/org/freedesktop/login1"];
-  const signal = (member, value) =>
-    execa("dbus-send", [...from, `org.freedesktop.login1.Manager.${member}`, `boolean:${value}`]);
-  return { signal, env: { PATH: `${user.at("bin")}:${process.env.PATH}` } };
-}
 
 test("volumes are dismounted before sleep if they ask for it, and all before shutdown", async (t) => {
   const user = mountUser(t);
