@@ -97,10 +97,15 @@ export async function encryptSectors(
 }
 
 /** Everything between the checks and the pretest. The OS is changed only once the rescue disk is safe. */
-async function setUp(disk: ClaimedDisk, setup: Setup, password: string, options: EncryptOptions): Promise<void> {
+async function setUp(
+  disk: ClaimedDisk,
+  setup: Setup,
+  credentials: Credentials,
+  options: EncryptOptions,
+): Promise<void> {
   async function testBoot(iso: string): Promise<void> {
     const { testBootRescue } = await import("../../harness/rescue-boot.js");
-    await testBootRescue({ iso, disk, password }, options);
+    await testBootRescue({ iso, disk, password: passwordText(credentials) }, options);
   }
   const image = await triedRescueImage(setup.rescue, options.isoCheck === false ? undefined : testBoot);
   const save = (): Promise<void> => saveRecovery(disk.path, setup, image, options);
@@ -131,7 +136,7 @@ export async function encryptOffline(
 
     const setup = await disk.read((device) => draftSetup(device, plan, credentials, options));
     try {
-      await setUp(disk, setup, passwordText(credentials), options).catch((cause: unknown) => {
+      await setUp(disk, setup, credentials, options).catch((cause: unknown) => {
         if (!options.signal.aborted) throw cause;
         throw new TrackzeroError("Stopped before the loader was installed. Nothing is encrypted.", { cause });
       });

@@ -40,7 +40,10 @@ export function checkBootPassword(credentials: Credentials, format: SystemFormat
   if (hardToType) observer.onWarning?.(hardToType);
 }
 
-/** The password as it is typed at the prompt. */
+/** The password as it is typed at the prompt. Text cannot be wiped, so this is only for a VM that is about to boot. */
 export function passwordText(credentials: Credentials): string {
-  return passwordBytes(credentials).toString("latin1");
+  const password = passwordBytes(credentials);
+  const text = password.toString("latin1");
+  password.fill(0);
+  return text;
 }
