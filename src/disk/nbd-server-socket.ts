@@ -6,7 +6,7 @@ import { dirname, join, resolve } from "node:path";
 import { errorCode, RefusedError, TrackzeroError, UsageError } from "../errors.js";
 
 /** What fits in a sockaddr_un. */
-const MAX_PATH_BYTES = 107;
+export const MAX_PATH_BYTES: number = 107;
 
 /** Whether a process listens on a Unix socket. */
 export async function isListening(path: string): Promise<boolean> {
