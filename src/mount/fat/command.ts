@@ -1,6 +1,8 @@
+// How the FAT driver is started.
 import { fileURLToPath } from "node:url";
-import { TrackzeroError, UsageError } from "../../errors.js";
+import { TrackzeroError } from "../../errors.js";
 import { requireTool } from "../../host/tools.js";
+import { parseFatOptions } from "./options.js";
 
 /** The number of recvmsg(2) on the 64-bit little-endian machines whose `struct msghdr` the script below packs. */
 const RECVMSG: Readonly<Record<string, number>> = { x64: 47, arm64: 212, riscv64: 212, loong64: 212, ppc64: 342 };
@@ -26,20 +28,10 @@ const RECEIVE_AND_EXEC = `
 export function fatDriverCommand(image: string, mountPoint: string, options: readonly string[]): string[] {
   const recvmsg = RECVMSG[process.arch];
   if (recvmsg === undefined) throw new TrackzeroError(`FAT needs root and the kernel's driver on ${process.arch}.`);
-  const isOurs = (option: string): boolean => /^(uid|gid|umask)=/.test(option);
-  const numberIn = (name: string, digits: RegExp, radix: number): string => {
-    const text = options.findLast((option) => option.startsWith(`${name}=`))?.slice(name.length + 1) ?? "";
-    if (!digits.test(text)) throw new UsageError(`The mount option ${name} takes a number, not "${text}".`);
-    return String(Number.parseInt(text, radix));
-  };
+  const { kernelOptions, settings } = parseFatOptions(options);
   const source = `fsname=${image.replace(/[\\,]/g, "\\$&")}`;
-  const kernelOptions = [source, "subtype=fat", "default_permissions", ...options.filter((option) => !isOurs(option))];
-  const mounting = [String(recvmsg), requireTool("fusermount3"), kernelOptions.join(","), mountPoint];
+  const mountOptions = [source, "subtype=fat", "default_permissions", ...kernelOptions].join(",");
+  const mounting = [String(recvmsg), requireTool("fusermount3"), mountOptions, mountPoint];
   const driver = [process.execPath, fileURLToPath(new URL("main.js", import.meta.url)), image];
-  const owner = [
-    numberIn("uid", /^\d{1,10}$/, 10),
-    numberIn("gid", /^\d{1,10}$/, 10),
-    numberIn("umask", /^[0-7]{1,4}$/, 8),
-  ];
-  return ["perl", "-e", RECEIVE_AND_EXEC, ...mounting, ...driver, options.includes("ro") ? "ro" : "rw", ...owner];
+  return ["perl", "-e", RECEIVE_AND_EXEC, ...mounting, ...driver, JSON.stringify(settings)];
 }

@@ -1,13 +1,28 @@
+// The error numbers with which the FAT driver answers.
 import { constants } from "node:os";
 import { errorCode } from "../../errors.js";
+import { FatRefusal } from "../../volume/fat/errors.js";
 
 export type ErrnoName = keyof typeof constants.errno;
 
-/** Ends a file system request with this error. */
-export function fail(code: ErrnoName): never {
-  throw Object.assign(new Error(code), { code });
+class RequestError extends Error {
+  readonly errno: ErrnoName;
+
+  constructor(errno: ErrnoName) {
+    super(errno);
+    this.errno = errno;
+  }
 }
 
+/** Ends a file system request with this error. */
+export function fail(errno: ErrnoName): never {
+  throw new RequestError(errno);
+}
+
+/** What the image's errors mean to a program. Hidden-volume protection refuses a write with EPERM. */
+const BY_IMAGE_ERROR: Readonly<Record<string, ErrnoName>> = { EPERM: "EROFS", ENOSPC: "ENOSPC", EDQUOT: "EDQUOT" };
+
 export function errnoOf(error: unknown): number {
-  return constants.errno[errorCode(error) as ErrnoName] ?? constants.errno.EIO;
+  if (error instanceof RequestError || error instanceof FatRefusal) return constants.errno[error.errno];
+  return constants.errno[BY_IMAGE_ERROR[errorCode(error) ?? ""] ?? "EIO"];
 }

@@ -1,50 +1,71 @@
-// The FAT driver's process: main.js IMAGE ro|rw UID GID UMASK FUSE_FD. See command.ts.
-import { openSync, read, writevSync } from "node:fs";
+// The FAT driver's process: main.js IMAGE SETTINGS FUSE_FD. See command.ts.
+import { read, writeSync, writevSync } from "node:fs";
 import { promisify } from "node:util";
 import { errorCode, errorMessage } from "../../errors.js";
-import { openFat } from "./fatfs.js";
+import { type FatFileSystem, openFileSystem } from "../../volume/fat/filesystem.js";
+import { openImage } from "./image.js";
+import type { DriverSettings } from "./options.js";
 import { MAX_REQUEST_BYTES, requestHandler } from "./requests.js";
-import { Tree } from "./tree.js";
 
 /** The request was withdrawn, which is no fault. */
 const WITHDRAWN: readonly unknown[] = ["ENOENT", "EINTR", "EAGAIN"];
 const UNMOUNTED: readonly unknown[] = ["ENODEV", "ECONNABORTED"];
+/** Changes are made durable after a pause of one to two ticks, and under steady load at this many. */
+const TICK_MS = 1000;
+const MAX_BUSY_TICKS = 30;
 
-async function serve(image: string, readOnly: boolean, numbers: number[]): Promise<void> {
-  const [uid = 0, gid = 0, umask = 0o077, fuse = -1] = numbers;
-  let writeFailed = false;
-  const fat = await openFat(openSync(image, readOnly ? "r" : "r+"), () => {
-    writeFailed = true;
-  });
-  const tree = new Tree(fat, readOnly);
-  const handle = requestHandler(tree, fat, { uid, gid, umask });
-  process.once("SIGTERM", () => {
-    try {
-      tree.close();
-    } finally {
-      // An ordinary exit would wait for the thread that is reading the next request.
-      process.kill(process.pid, "SIGKILL");
-    }
-  });
+function complain(error: unknown): void {
+  writeSync(2, `${errorMessage(error)}\n`);
+  process.exitCode = 1;
+}
+
+async function serve(fs: FatFileSystem, settings: DriverSettings, fuse: number): Promise<void> {
+  const handle = requestHandler(fs, settings);
+  let complained = false;
+  let queue: Promise<unknown> = Promise.resolve();
+
+  /** The file system takes one call at a time. A write that fails is reported at once, whoever made it. */
+  function inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const done = queue.then(work).finally(() => {
+      if (!fs.failure || complained) return;
+      complained = true;
+      complain(`${errorMessage(fs.failure)} The latest changes are lost, and the file system is read-only.`);
+    });
+    queue = done.catch(() => undefined);
+    return done;
+  }
+  const inBackground = (work: () => Promise<void>): Promise<void> =>
+    inTurn(work).catch((error: unknown) => (error === fs.failure ? undefined : complain(error)));
+
+  let [isBusy, busyTicks] = [false, 0];
+  setInterval(() => {
+    busyTicks = isBusy ? (busyTicks + 1) % MAX_BUSY_TICKS : 0;
+    isBusy = false;
+    if (busyTicks === 0) inBackground(() => fs.settle());
+  }, TICK_MS).unref();
+  // An ordinary exit would wait for the thread that is reading the next request.
+  process.once("SIGTERM", () => inBackground(() => fs.close()).finally(() => process.kill(process.pid, "SIGKILL")));
 
   const nextRequest = promisify(read);
   const buffer = Buffer.alloc(MAX_REQUEST_BYTES);
   for (;;) {
     try {
       const { bytesRead } = await nextRequest(fuse, buffer, 0, buffer.length, null);
-      const reply = handle(buffer.subarray(0, bytesRead));
+      isBusy = true;
+      const reply = await inTurn(() => handle(buffer.subarray(0, bytesRead)));
       if (reply.length > 0) writevSync(fuse, reply);
     } catch (error) {
-      if (UNMOUNTED.includes(errorCode(error))) return tree.close();
-      if (!WITHDRAWN.includes(errorCode(error))) throw error;
+      if (WITHDRAWN.includes(errorCode(error))) continue;
+      if (!UNMOUNTED.includes(errorCode(error))) complain(error);
+      return inBackground(() => fs.close());
     }
-    if (writeFailed) tree.turnReadOnly();
-    writeFailed = false;
   }
 }
 
-const [image = "", access, ...numbers] = process.argv.slice(2);
-await serve(image, access === "ro", numbers.map(Number)).catch((error: unknown) => {
-  process.stderr.write(`${errorMessage(error)}\n`);
-  process.exitCode = 1;
-});
+try {
+  const [image = "", json = "", fuse] = process.argv.slice(2);
+  const settings: DriverSettings = JSON.parse(json);
+  await serve(await openFileSystem(await openImage(image, !settings.readOnly), settings), settings, Number(fuse));
+} catch (error) {
+  complain(error);
+}

@@ -1,59 +1,69 @@
-import { readBytes, SECTOR_BYTES } from "../../disk/block-device.js";
-import { RefusedError } from "../../errors.js";
+// The free clusters. The lowest go first, which keeps files away from a hidden volume for as long as possible.
 import { formatSize } from "../../sizes.js";
+import { FatRefusal } from "./errors.js";
 import { FIRST_CLUSTER } from "./geometry.js";
 import type { Fat } from "./reader.js";
 import { clustersIn, type Run } from "./table.js";
 
-export const SUMMARY_SIGNATURE: number = 0x4161_5252;
-export const SUMMARY_FREE_COUNT_OFFSET: number = 488;
-
 export interface Allocator {
-  /** Takes the lowest free clusters and chains them, in memory. */
+  /** How many clusters the table calls free. */
+  freeCount(): number;
+  /** How many of those may be taken. */
+  usableCount(): number;
+  /** Takes clusters and chains them, in memory. */
   take(count: number): Promise<Run[]>;
   release(runs: readonly Run[]): Promise<void>;
-  /** Brings FAT32's count of free clusters up to date. */
-  saveSummary(): Promise<void>;
 }
 
 /** Hands out clusters that end at or before `limitBytes`, where a protected hidden volume begins. */
-export async function openAllocator({ device, geometry, table }: Fat, limitBytes: number): Promise<Allocator> {
-  const { clusterBytes, dataOffset, summaryOffset } = geometry;
+export async function openAllocator(fat: Fat, limitBytes: number, withheld: ReadonlySet<number>): Promise<Allocator> {
+  const { device, geometry, table } = fat;
+  const { clusterBytes, dataOffset } = geometry;
   const endCluster = FIRST_CLUSTER + Math.floor((limitBytes - dataOffset) / clusterBytes);
-  const free = await table.freeRuns();
-  let freeCount = clustersIn(free);
-  const usable = free
-    .map(({ cluster, count }) => ({ cluster, count: Math.min(count, endCluster - cluster) }))
-    .filter(({ count }) => count > 0)
-    .reverse();
+  /** The lowest run is last. */
+  const usable: Run[] = [];
+  let usableCount = 0;
+
+  function offer(runs: readonly Run[]): void {
+    for (const run of runs) {
+      const count = Math.min(run.count, endCluster - run.cluster);
+      if (count <= 0) continue;
+      usable.push({ cluster: run.cluster, count });
+      usableCount += count;
+    }
+    usable.sort((a, b) => b.cluster - a.cluster);
+  }
+
+  const free = await table.freeRuns(withheld);
+  let freeCount = clustersIn(free) + withheld.size;
+  offer(free);
   const where = limitBytes < device.sizeBytes ? " outside the hidden volume, which is protected" : "";
-  const full = `The files do not fit: the volume has ${formatSize(clustersIn(usable) * clusterBytes)} free${where}.`;
+  const full = `The files do not fit: the volume has ${formatSize(usableCount * clusterBytes)} free${where}.`;
 
   return {
+    freeCount: () => freeCount,
+    usableCount: () => usableCount,
     async take(count) {
+      if (count > usableCount) {
+        throw new FatRefusal("ENOSPC", full, "Make room. A file that is replaced keeps its space until the end.");
+      }
       const runs: Run[] = [];
       for (let wanted = count; wanted > 0; ) {
-        const run = usable.pop();
-        if (!run) throw new RefusedError(full, "Make room. A file that is replaced keeps its space until the end.");
+        const run = usable.pop() as Run;
         const taken = Math.min(wanted, run.count);
         runs.push({ cluster: run.cluster, count: taken });
         if (taken < run.count) usable.push({ cluster: run.cluster + taken, count: run.count - taken });
         wanted -= taken;
       }
       freeCount -= count;
+      usableCount -= count;
       await table.link(runs);
       return runs;
     },
     async release(runs) {
-      freeCount += clustersIn(runs);
-      await table.release(runs);
-    },
-    async saveSummary() {
-      if (summaryOffset === undefined) return;
-      const summary = await readBytes(device, summaryOffset, SECTOR_BYTES);
-      if (summary.readUInt32LE(0) !== SUMMARY_SIGNATURE) return;
-      summary.writeUInt32LE(freeCount, SUMMARY_FREE_COUNT_OFFSET);
-      await device.write(summary, summaryOffset);
+      const freed = await table.release(runs);
+      freeCount += clustersIn(freed);
+      offer(freed);
     },
   };
 }

@@ -4,8 +4,8 @@ import { UsageError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import { formatSize, GIB, KIB, MIB } from "../../sizes.js";
 import { writeZeros } from "../copy.js";
-import { SUMMARY_FREE_COUNT_OFFSET, SUMMARY_SIGNATURE } from "./allocator.js";
 import { ENTRY_BYTES, type FatBits, FIRST_CLUSTER, MAX_CLUSTERS } from "./geometry.js";
+import { SUMMARY_FREE_COUNT_OFFSET, SUMMARY_SIGNATURE } from "./state.js";
 
 /** The shape of a FAT file system that is yet to be written. Counts are in its own sectors. */
 export interface FatPlan {

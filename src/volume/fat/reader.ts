@@ -1,22 +1,19 @@
+// Finding and reading files in a FAT file system.
 import type { BlockDevice } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import type { ByteRange } from "../layout.js";
-import { decodeFolder, type FatEntry, MAX_FOLDER_BYTES } from "./entries.js";
-import { clusterOffset, damaged, type FatGeometry, readFatGeometry } from "./geometry.js";
-import { nameKey } from "./names.js";
-import { clustersIn, type FatTable, openTable, type Run } from "./table.js";
+import { Chain } from "./chain.js";
+import type { Conventions, FatEntry } from "./entries.js";
+import { damaged } from "./errors.js";
+import { Folder } from "./folder.js";
+import { type FatGeometry, readFatGeometry } from "./geometry.js";
+import { type FatTable, openTable } from "./table.js";
 
 export interface Fat {
   readonly device: BlockDevice;
   readonly geometry: FatGeometry;
   readonly table: FatTable;
-}
-
-/** A folder as it is stored. The root of FAT12 and FAT16 has a range and no runs. */
-export interface StoredFolder {
-  readonly runs: readonly Run[];
-  readonly ranges: readonly ByteRange[];
-  readonly bytes: Buffer;
+  readonly conventions: Conventions;
 }
 
 /** An entry, with the names that lead to it from where a walk began. */
@@ -31,57 +28,41 @@ export const ROOT: FatEntry = {
   name: "",
   shortName: "",
   offset: 0,
+  startOffset: 0,
   isFolder: true,
   sizeBytes: 0,
   firstCluster: 0,
   modified: new Date(0),
 };
 
-/** Windows's longest path allows about half of this. */
-const MAX_DEPTH = 256;
+/** No path of Linux's 4096 bytes is deeper. */
+const MAX_DEPTH = 2048;
 
-export async function openFat(device: BlockDevice): Promise<Fat> {
+export async function openFat(device: BlockDevice, conventions: Conventions = {}): Promise<Fat> {
   const geometry = await readFatGeometry(device);
-  return { device, geometry, table: openTable(device, geometry) };
+  return { device, geometry, table: openTable(device, geometry), conventions };
 }
 
-/** The first `sizeBytes` of the runs, as ranges of the device. */
-export function rangesOf({ geometry }: Fat, runs: readonly Run[], sizeBytes = Number.POSITIVE_INFINITY): ByteRange[] {
-  let leftBytes = sizeBytes;
-  return runs.flatMap(({ cluster, count }) => {
-    const takenBytes = Math.min(leftBytes, count * geometry.clusterBytes);
-    leftBytes -= takenBytes;
-    return takenBytes > 0 ? [{ startBytes: clusterOffset(geometry, cluster), sizeBytes: takenBytes }] : [];
-  });
-}
-
-export async function readFolder(fat: Fat, folder: FatEntry): Promise<StoredFolder> {
-  const { bits, rootCluster, rootOffset, rootBytes } = fat.geometry;
-  const fixed = folder === ROOT && bits !== 32;
-  const runs = fixed ? [] : await fat.table.chain(folder === ROOT ? rootCluster : folder.firstCluster);
-  const ranges = fixed ? [{ startBytes: rootOffset, sizeBytes: rootBytes }] : rangesOf(fat, runs);
-  const sizeBytes = ranges.reduce((sum, range) => sum + range.sizeBytes, 0);
-  if (sizeBytes > MAX_FOLDER_BYTES) throw damaged(`a folder takes ${sizeBytes} bytes`);
-  const bytes = Buffer.alloc(sizeBytes);
-  let filled = 0;
-  for (const range of ranges) {
-    await fat.device.read(bytes.subarray(filled, filled + range.sizeBytes), range.startBytes);
-    filled += range.sizeBytes;
-  }
-  return { runs, ranges, bytes };
+export async function readFolder(fat: Fat, folder: FatEntry): Promise<Folder> {
+  const { geometry, table } = fat;
+  const isFixed = folder === ROOT && geometry.rootCluster === 0;
+  const firstCluster = folder === ROOT ? geometry.rootCluster : folder.firstCluster;
+  return Folder.read(fat, isFixed ? undefined : new Chain(geometry, await table.chain(firstCluster)));
 }
 
 export async function listFolder(fat: Fat, folder: FatEntry): Promise<FatEntry[]> {
-  return decodeFolder((await readFolder(fat, folder)).bytes, fat.geometry.bits);
+  return (await readFolder(fat, folder)).names.list();
+}
+
+export async function readChain({ geometry, table }: Fat, { sizeBytes, firstCluster }: FatEntry): Promise<Chain> {
+  const chain = new Chain(geometry, sizeBytes === 0 ? [] : await table.chain(firstCluster));
+  if (chain.sizeBytes < sizeBytes) throw damaged(`a file of ${sizeBytes} bytes has clusters for ${chain.sizeBytes}`);
+  return chain;
 }
 
 /** Where a file's bytes are, in order. */
 export async function fileRanges(fat: Fat, file: FatEntry): Promise<ByteRange[]> {
-  if (file.sizeBytes === 0) return [];
-  const runs = await fat.table.chain(file.firstCluster);
-  const heldBytes = clustersIn(runs) * fat.geometry.clusterBytes;
-  if (heldBytes < file.sizeBytes) throw damaged(`a file of ${file.sizeBytes} bytes has clusters for ${heldBytes}`);
-  return rangesOf(fat, runs, file.sizeBytes);
+  return (await readChain(fat, file)).ranges(0, file.sizeBytes);
 }
 
 /** The names in a path inside a volume. Either slash separates them, and `..` stops at the root. */
@@ -97,10 +78,10 @@ export function splitPath(path: string): string[] {
 /** The entry at a path, in any letter case and by long or short names. */
 export async function findEntry(fat: Fat, names: readonly string[]): Promise<FatEntry | undefined> {
   let found: FatEntry | undefined = ROOT;
-  for (const key of names.map(nameKey)) {
+  for (const name of names) {
     if (!found?.isFolder) return undefined;
-    const entries: FatEntry[] = await listFolder(fat, found);
-    found = entries.find(({ name }) => nameKey(name) === key) ?? entries.find((e) => nameKey(e.shortName) === key);
+    const folder: Folder = await readFolder(fat, found);
+    found = folder.names.find(name) ?? folder.names.withShortName(name)[0];
   }
   return found;
 }
@@ -114,16 +95,18 @@ export async function requireEntry(fat: Fat, path: string): Promise<FatEntry> {
 /** Everything below a folder, each folder just before its contents. */
 export async function* walk(fat: Fat, top: FatEntry): AsyncGenerator<WalkedEntry> {
   const entered = new Set([top === ROOT ? fat.geometry.rootCluster : top.firstCluster]);
-  async function* below(parent: FatEntry, path: readonly string[]): AsyncGenerator<WalkedEntry> {
-    if (path.length > MAX_DEPTH) throw damaged(`its folders are more than ${MAX_DEPTH} deep`);
-    for (const entry of await listFolder(fat, parent)) {
-      const names = [...path, entry.name];
-      yield { entry, parent, names };
-      if (!entry.isFolder) continue;
-      if (entered.has(entry.firstCluster)) throw damaged(`two folders share cluster ${entry.firstCluster}`);
-      entered.add(entry.firstCluster);
-      yield* below(entry, names);
+  const enter = async (parent: FatEntry, path: readonly string[]): Promise<WalkedEntry[]> =>
+    (await listFolder(fat, parent)).map((entry) => ({ entry, parent, names: [...path, entry.name] })).reverse();
+  const waiting = await enter(top, []);
+  for (let next = waiting.pop(); next; next = waiting.pop()) {
+    yield next;
+    const { entry, names } = next;
+    if (!entry.isFolder) continue;
+    if (entered.has(entry.firstCluster)) throw damaged(`two folders share cluster ${entry.firstCluster}`);
+    if (names.length > MAX_DEPTH) {
+      throw new TrackzeroError(`The volume's folders are more than ${MAX_DEPTH} deep. Name a deeper one, or mount it.`);
     }
+    entered.add(entry.firstCluster);
+    for (const child of await enter(entry, names)) waiting.push(child);
   }
-  yield* below(top, []);
 }

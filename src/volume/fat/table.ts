@@ -1,5 +1,7 @@
+// The file allocation table: section 4 of Microsoft's FAT specification.
 import { type BlockDevice, readBytes, SECTOR_BYTES } from "../../disk/block-device.js";
-import { damaged, type FatGeometry, FIRST_CLUSTER } from "./geometry.js";
+import { damaged } from "./errors.js";
+import { type FatGeometry, FIRST_CLUSTER } from "./geometry.js";
 
 /** Consecutive clusters. */
 export interface Run {
@@ -11,12 +13,15 @@ export interface Run {
 export interface FatTable {
   /** The clusters of a file or folder. A chain that loops or leaves the volume is an error. */
   chain(firstCluster: number): Promise<Run[]>;
-  freeRuns(): Promise<Run[]>;
+  /** The free cluster at which a broken chain ends, if it does. */
+  looseEnd(firstCluster: number): Promise<number | undefined>;
+  freeRuns(except?: ReadonlySet<number>): Promise<Run[]>;
   /** Makes the runs one chain. */
   link(runs: readonly Run[]): Promise<void>;
-  release(runs: readonly Run[]): Promise<void>;
+  /** Returns the clusters that were not free already. */
+  release(runs: readonly Run[]): Promise<Run[]>;
   setNext(cluster: number, next: number): Promise<void>;
-  /** Writes the changed sectors to every copy of the table, and flushes. */
+  /** Writes the changed sectors to every copy of the table. */
   save(): Promise<void>;
 }
 
@@ -28,10 +33,18 @@ export function clustersIn(runs: readonly Run[]): number {
   return runs.reduce((sum, run) => sum + run.count, 0);
 }
 
+/** Adds one cluster, or any other number, to a list of runs. */
 function append(runs: Run[], cluster: number): void {
   const last = runs.at(-1);
   if (last && last.cluster + last.count === cluster) last.count++;
   else runs.push({ cluster, count: 1 });
+}
+
+/** The sectors with these numbers, as few ranges of bytes. */
+export function sectorSpans(sectors: ReadonlySet<number>): { start: number; end: number }[] {
+  const runs: Run[] = [];
+  for (const sector of [...sectors].sort((a, b) => a - b)) append(runs, sector);
+  return runs.map(({ cluster, count }) => ({ start: cluster * SECTOR_BYTES, end: (cluster + count) * SECTOR_BYTES }));
 }
 
 export function openTable(device: BlockDevice, geometry: FatGeometry): FatTable {
@@ -61,61 +74,84 @@ export function openTable(device: BlockDevice, geometry: FatGeometry): FatTable 
     return (page.readUInt16LE(offsetInPage(cluster)) >> (bits === 12 && cluster & 1 ? 4 : 0)) & endMark;
   }
 
-  async function setNext(cluster: number, next: number): Promise<void> {
-    const page = await pageOf(cluster);
+  function setIn(page: Buffer, cluster: number, next: number): void {
     const offset = offsetInPage(cluster);
     const width = bits === 32 ? 4 : 2;
     const shift = bits === 12 && cluster & 1 ? 4 : 0;
     page.writeUIntLE(((page.readUIntLE(offset, width) & ~(endMark << shift)) | (next << shift)) >>> 0, offset, width);
-    const sectors = changed.get(pageIndex(cluster))?.sectors ?? new Set<number>();
-    sectors.add(Math.floor(offset / SECTOR_BYTES)).add(Math.floor((offset + width - 1) / SECTOR_BYTES));
-    changed.set(pageIndex(cluster), { page, sectors });
+    const index = pageIndex(cluster);
+    const change = changed.get(index) ?? { page, sectors: new Set<number>() };
+    change.sectors.add(Math.floor(offset / SECTOR_BYTES)).add(Math.floor((offset + width - 1) / SECTOR_BYTES));
+    changed.set(index, change);
+  }
+
+  async function forEachIn(run: Run, visit: (page: Buffer, cluster: number) => void): Promise<void> {
+    for (let cluster = run.cluster, end = cluster + run.count; cluster < end; ) {
+      const page = await pageOf(cluster);
+      const stop = Math.min(end, (pageIndex(cluster) + 1) * entriesPerPage);
+      for (; cluster < stop; cluster++) visit(page, cluster);
+    }
+  }
+
+  /** Follows a chain to its end mark, or to a cluster that is free. */
+  async function follow(firstCluster: number): Promise<{ runs: Run[]; freeCluster?: number }> {
+    const runs: Run[] = [];
+    // Brent's method: a loop comes back to a landmark that moves on at every power of two.
+    let landmark = 0;
+    let held: { index: number; page: Buffer } | undefined;
+    for (let cluster = firstCluster, steps = 1; ; steps++) {
+      if (cluster < FIRST_CLUSTER || cluster >= endCluster) throw damaged(`a chain leads to cluster ${cluster}`);
+      if (cluster === landmark) throw damaged(`a chain loops at cluster ${cluster}`);
+      if ((steps & (steps - 1)) === 0) landmark = cluster;
+      append(runs, cluster);
+      if (held?.index !== pageIndex(cluster)) held = { index: pageIndex(cluster), page: await pageOf(cluster) };
+      const next = entryIn(held.page, cluster);
+      if (next === 0) return { runs, freeCluster: cluster };
+      if (next >= endMark - 7) return { runs };
+      cluster = next;
+    }
   }
 
   return {
-    setNext,
+    setNext: async (cluster, next) => setIn(await pageOf(cluster), cluster, next),
     async chain(firstCluster) {
-      const runs: Run[] = [];
-      // Brent's method: a loop comes back to a landmark that moves on at every power of two.
-      let landmark = 0;
-      for (let cluster = firstCluster, steps = 1; ; steps++) {
-        if (cluster < FIRST_CLUSTER || cluster >= endCluster) throw damaged(`a chain leads to cluster ${cluster}`);
-        if (cluster === landmark) throw damaged(`a chain loops at cluster ${cluster}`);
-        if ((steps & (steps - 1)) === 0) landmark = cluster;
-        append(runs, cluster);
-        cluster = entryIn(await pageOf(cluster), cluster);
-        if (cluster >= endMark - 7) return runs;
-      }
+      const { runs, freeCluster } = await follow(firstCluster);
+      if (freeCluster !== undefined) throw damaged(`a chain leads to cluster ${freeCluster}, which is free`);
+      return runs;
     },
-    async freeRuns() {
+    looseEnd: async (firstCluster) => (await follow(firstCluster)).freeCluster,
+    async freeRuns(except) {
       const runs: Run[] = [];
-      for (let cluster = FIRST_CLUSTER; cluster < endCluster; ) {
-        const page = await pageOf(cluster);
-        const stop = Math.min(endCluster, (pageIndex(cluster) + 1) * entriesPerPage);
-        for (; cluster < stop; cluster++) if (entryIn(page, cluster) === 0) append(runs, cluster);
-      }
+      await forEachIn({ cluster: FIRST_CLUSTER, count: geometry.clusterCount }, (page, cluster) => {
+        if (entryIn(page, cluster) === 0 && !(except?.size && except.has(cluster))) append(runs, cluster);
+      });
       return runs;
     },
     async link(runs) {
-      for (const [index, { cluster, count }] of runs.entries()) {
-        for (let i = 0; i < count - 1; i++) await setNext(cluster + i, cluster + i + 1);
-        await setNext(cluster + count - 1, runs[index + 1]?.cluster ?? endMark);
+      for (const [index, run] of runs.entries()) {
+        const [last, afterLast] = [run.cluster + run.count - 1, runs[index + 1]?.cluster ?? endMark];
+        await forEachIn(run, (page, cluster) => setIn(page, cluster, cluster === last ? afterLast : cluster + 1));
       }
     },
     async release(runs) {
-      for (const { cluster, count } of runs) for (let i = 0; i < count; i++) await setNext(cluster + i, 0);
+      const freed: Run[] = [];
+      for (const run of runs) {
+        await forEachIn(run, (page, cluster) => {
+          if (entryIn(page, cluster) !== 0) append(freed, cluster);
+          setIn(page, cluster, 0);
+        });
+      }
+      return freed;
     },
     async save() {
-      if (changed.size === 0) return;
       for (const tableOffset of tableOffsets) {
         for (const [index, { page, sectors }] of changed) {
-          const start = Math.min(...sectors) * SECTOR_BYTES;
-          const end = (Math.max(...sectors) + 1) * SECTOR_BYTES;
-          await device.write(page.subarray(start, end), tableOffset + index * PAGE_BYTES + start);
+          for (const { start, end } of sectorSpans(sectors)) {
+            await device.write(page.subarray(start, end), tableOffset + index * PAGE_BYTES + start);
+          }
         }
       }
       changed.clear();
-      await device.flush();
     },
   };
 }

@@ -128,7 +128,7 @@ test("no name in a volume leads outside the target folder", async (t) => {
   await getFiles(volume, "/", join(folder, "out"), { onWarning: (message) => warnings.push(message) });
   t.deepEqual(readdirSync(folder), ["out"]);
   t.is(readdirSync(join(folder, "out")).length, names.length);
-  t.is(warnings.length, names.length - 1);
+  t.is(warnings.length, names.length - 2);
 });
 
 test("a symbolic link in the target folder is not followed, even one that appears late", async (t) => {

@@ -1,10 +1,10 @@
-import { dirname } from "node:path";
+import { stat } from "node:fs/promises";
+import { basename, dirname, isAbsolute, normalize, sep } from "node:path";
 import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
 import { expandPatterns, isPattern } from "../../../host/patterns.js";
 import { putFiles } from "../../../volume/files/put.js";
-import { pathExists } from "../../../volume/new-file.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import type { CommonFlags } from "../../output.js";
@@ -15,15 +15,19 @@ interface Flags extends CommonFlags, OpenFlags {
   readonly to?: string;
 }
 
-/** A pattern such as *.jpg ends in a name that was meant as a source, and looks like the one before it. */
+/** Whether one pattern could have given both names: *.jpg, or one with a star for the folder. */
+function lookAlike(previous: string, last: string, isFile: boolean): boolean {
+  if (last.endsWith("/") !== previous.endsWith("/") || isAbsolute(last) !== isAbsolute(previous)) return false;
+  const isSameDepth = normalize(last).split(sep).length === normalize(previous).split(sep).length;
+  return dirname(last) === dirname(previous) || (isSameDepth && (isFile || basename(last) === basename(previous)));
+}
+
+/** A pattern ends in a name that was meant as a source. */
 async function refuseIfLastMayBeSource(words: readonly string[]): Promise<void> {
   const [previous = "", last = ""] = words.slice(-2);
-  const isSibling =
-    last !== previous &&
-    last !== "/" &&
-    dirname(last) === dirname(previous) &&
-    last.endsWith("/") === previous.endsWith("/");
-  if (!isSibling || !(await pathExists(last))) return;
+  const stats = last === previous || last === "/" ? undefined : await stat(last).catch(() => undefined);
+  // After several sources the target would become a folder, which nobody names after a file.
+  if (!stats || !((stats.isFile() && words.length > 2) || lookAlike(previous, last, stats.isFile()))) return;
   throw new UsageError(
     `${last} exists here, so it could be one more file to copy, or the target in the volume.\n` +
       "To copy every name, add --to / or another folder. To name a target, write its path from the volume's root.",
