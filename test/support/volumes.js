@@ -72,6 +72,12 @@ export function tool(name, args, options = {}) {
   return execa(requireTool(name), args, { env: { LC_ALL: "C.UTF-8", MTOOLS_SKIP_CHECK: "1" }, ...options });
 }
 
+/** Runs one of mtools on an image, with short names in a code page. */
+export function mtool(name, image, args, codePage = 437) {
+  const env = { LC_ALL: "C.UTF-8", MTOOLS_SKIP_CHECK: "1", DEFAULT_CODEPAGE: `${codePage}` };
+  return tool(name, ["-i", image, ...args], { env });
+}
+
 /** What fsck.fat has to say besides its banner and its summary. */
 export async function fatComplaints(image) {
   const { stdout, stderr } = await tool("fsck.fat", ["-n", image], { reject: false });
