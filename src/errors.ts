@@ -38,6 +38,12 @@ export class RefusedError extends TrackzeroError {
   }
 }
 
+/** A volume was dismounted or closed, but some of what was written to it has not, or may not have, been stored. */
+export class DataLossError extends TrackzeroError {
+  override readonly name: string = "DataLossError";
+  readonly code: string = "data-lost";
+}
+
 /** The system's code for an error, such as "ENOSPC", looked up through its chain of causes. */
 export function errorCode(error: unknown): string | undefined {
   if (!(error instanceof Error)) return undefined;

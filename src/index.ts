@@ -1,7 +1,14 @@
 // The library. Whatever is exported here keeps working in every later release.
 export * from "./crypto/index.js";
 export type { BlockDevice } from "./disk/block-device.js";
-export { type ErrorKind, RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "./errors.js";
+export {
+  DataLossError,
+  type ErrorKind,
+  RefusedError,
+  TrackzeroError,
+  UsageError,
+  WrongPasswordError,
+} from "./errors.js";
 export { type Diagnosis, diagnose } from "./host/doctor.js";
 export * from "./mount/index.js";
 export type { Observer, Progress } from "./progress.js";

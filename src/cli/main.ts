@@ -1,5 +1,5 @@
 import { CommanderError } from "commander";
-import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../errors.js";
+import { DataLossError, errorCode, errorMessage, RefusedError, TrackzeroError } from "../errors.js";
 import { EXIT_CODES, printable } from "./output.js";
 import { buildProgram } from "./program.js";
 
@@ -10,7 +10,10 @@ function report(error: unknown, json: boolean): number {
   // Commander has printed its own errors.
   if (!(error instanceof CommanderError)) process.stderr.write(`trackzero: ${printable(message)}\n`);
   if (process.env.TRACKZERO_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
-  const { code, remedy } = error instanceof RefusedError ? error : { code: kind, remedy: message.split("\n")[1] ?? "" };
+  const { code, remedy } =
+    error instanceof RefusedError
+      ? error
+      : { code: error instanceof DataLossError ? error.code : kind, remedy: message.split("\n")[1] ?? "" };
   if (json) process.stdout.write(`${JSON.stringify({ error: { kind, code, message, remedy } }, undefined, 2)}\n`);
   return EXIT_CODES[kind];
 }

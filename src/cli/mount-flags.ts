@@ -94,5 +94,6 @@ export function passwordSourceFrom(flags: MountFlags): PasswordSource {
     kind: flags.passwordFile !== undefined ? "given" : hasTerminal() ? "asked" : "none",
     read: (prompt) => readCredentials(flags, { label: prompt }),
     readHidden: protects ? () => readPrefixedCredentials(flags, "protect-hidden", { label }) : undefined,
+    hiddenFromCache: flags.protectHiddenPasswordFile === undefined && flags.protectHiddenKeyfile === undefined,
   };
 }

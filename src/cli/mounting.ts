@@ -4,9 +4,12 @@ import { errorMessage, TrackzeroError, WrongPasswordError } from "../errors.js";
 import { cachedPasswords } from "../mount/agent-client.js";
 import { findVolumeDevices } from "../mount/device-scan.js";
 import type { Favorite } from "../mount/favorites.js";
+import { allBut, hiddenPasswordAmong } from "../mount/hidden-password.js";
 import { addToHistory } from "../mount/history.js";
-import { listMounted } from "../mount/list.js";
-import { checkMountable, type MountOptions, mountVolume, portable } from "../mount/mount.js";
+import { currentMounts } from "../mount/list.js";
+import { type MountOptions, mountVolume, portable } from "../mount/mount.js";
+import { checkMountable } from "../mount/mount-checks.js";
+import { ASKED_READ_ONLY } from "../mount/mount-state.js";
 import { isRoot } from "../mount/mount-table.js";
 import type { MountedVolume } from "../mount/mounted-volume.js";
 import { type Settings, withSettings } from "../mount/settings.js";
@@ -22,18 +25,26 @@ export interface PasswordSource {
   read(prompt: string): Promise<Credentials>;
   /** Present if a hidden volume is to be protected. */
   readonly readHidden?: (() => Promise<Credentials>) | undefined;
+  /** `readHidden` would have to ask, so the cache comes first. */
+  readonly hiddenFromCache?: boolean | undefined;
 }
 
 export interface Mounter {
   one(path: string, options: MountOptions): Promise<MountedVolume>;
   /** Mounts those that are not mounted yet. It goes on after a failure, and throws the last one at the end. */
-  favorites(favorites: readonly Favorite[], options: MountOptions): Promise<MountedVolume[]>;
+  favorites(
+    favorites: readonly Favorite[],
+    options: MountOptions,
+    isWanted?: (favorite: Favorite) => boolean,
+  ): Promise<MountedVolume[]>;
   /** Tries the password on every device that may hold a volume. */
   devices(among: readonly string[], options: MountOptions): Promise<MountedVolume[]>;
 }
 
-export function mountedLine({ path, mountPoint, device, readOnly }: MountedVolume): string {
-  return `${path} is ${mountPoint === null ? `attached as ${device}` : `mounted on ${mountPoint}`}${readOnly ? ", read-only" : ""}.`;
+export function mountedLine({ path, mountPoint, device, readOnlyReason }: MountedVolume): string {
+  const place = mountPoint === null ? `attached as ${device}` : `mounted on ${mountPoint}`;
+  if (readOnlyReason === null) return `${path} is ${place}.`;
+  return `${path} is ${place}, read-only${readOnlyReason === ASKED_READ_ONLY ? "" : ` because ${readOnlyReason}`}.`;
 }
 
 function unlessWrongPassword(error: unknown): undefined {
@@ -51,6 +62,7 @@ function optionsOf(favorite: Favorite, overrides: MountOptions): MountOptions {
 export function mounter(source: PasswordSource, settings: Settings, quiet = false): Mounter {
   let latest: Credentials | undefined;
   let hidden: Credentials | undefined;
+  const cachedHidden = new Map<string, Credentials | undefined>();
   const watching = <T>(work: (observer: Observer) => Promise<T>): Promise<T> =>
     observed(({ onProgress, ...observer }) => work(quiet ? observer : { onProgress, ...observer }));
 
@@ -59,13 +71,26 @@ export function mounter(source: PasswordSource, settings: Settings, quiet = fals
     return latest;
   }
 
+  async function hiddenPasswordOf(path: string, options: MountOptions): Promise<Credentials | undefined> {
+    if (source.readHidden === undefined) return undefined;
+    if (source.hiddenFromCache && !options.system && !cachedHidden.has(path)) {
+      const cached = await cachedPasswords();
+      const { backupHeader, headerFile } = options;
+      const search = (observer: Observer): Promise<Credentials | undefined> =>
+        hiddenPasswordAmong(path, cached, { backupHeader, headerFile, ...observer });
+      cachedHidden.set(path, await watching(search));
+    }
+    if (cachedHidden.get(path)) return cachedHidden.get(path);
+    hidden ??= await portable(await source.readHidden());
+    return hidden;
+  }
+
   async function attempt(
     path: string,
     credentials: readonly Credentials[],
     options: MountOptions,
   ): Promise<MountedVolume> {
-    if (source.readHidden) hidden ??= await portable(await source.readHidden());
-    const all = { ...withSettings(options, settings), protectHidden: hidden };
+    const all = { ...withSettings(options, settings), protectHidden: await hiddenPasswordOf(path, options) };
     const volume = await watching((observer) => mountVolume(path, credentials, { ...all, ...observer }));
     if (settings.history)
       await addToHistory(volume.path).catch((error: unknown) => say(`Warning: ${errorMessage(error)}`));
@@ -90,7 +115,10 @@ export function mounter(source: PasswordSource, settings: Settings, quiet = fals
   }
 
   async function fromCache(path: string, options: MountOptions): Promise<MountedVolume | undefined> {
-    const cached = source.kind === "given" ? [] : await cachedPasswords();
+    const all = source.kind === "given" ? [] : await cachedPasswords();
+    if (all.length === 0) return undefined;
+    // The hidden volume's own password would open that volume, and not the one around it.
+    const cached = await allBut(all, await hiddenPasswordOf(path, options));
     if (cached.length === 0) return undefined;
     return attempt(path, cached, options).catch((error: unknown) => {
       if (unlessWrongPassword(error) || source.kind === "asked") return undefined;
@@ -130,9 +158,10 @@ export function mounter(source: PasswordSource, settings: Settings, quiet = fals
 
   return {
     one,
-    favorites: (favorites, options) =>
+    favorites: (favorites, options, isWanted) =>
       each(favorites, async (favorite) => {
-        for (const { path, mountPoint } of await watching(listMounted)) {
+        if (isWanted?.(favorite) === false) return undefined;
+        for (const { path, mountPoint } of await watching(currentMounts)) {
           const anotherPartition = favorite.partition !== undefined && mountPoint !== favorite.mountPoint;
           if (!anotherPartition && (await sameFile(path, favorite.path))) return undefined;
         }

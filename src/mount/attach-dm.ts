@@ -49,6 +49,7 @@ async function create(name: string, table: Buffer | string, readOnly: boolean): 
 
 interface Gate {
   readonly extent: Extent;
+  hasCaught(): Promise<boolean>;
   /** Watches the trap until `signal` aborts. After the first write that it catches, the gate lets none through. */
   watch(signal: AbortSignal, onCaught: () => void): Promise<void>;
 }
@@ -63,10 +64,12 @@ async function buildGate(nextName: () => string, host: Extent, range: ProtectedR
   const shut = gateTable(host, trap.number, { startBytes: 0, endBytes: sectorCount * SECTOR_BYTES });
   // Loaded now, as the inactive table, so that shutting the gate is a single step.
   await runTool("dmsetup", ["load", gate.mapperName], { input: shut });
+  const hasCaught = async (): Promise<boolean> => (await sectorsMoved(trap.kernelName)).written > 0;
   return {
     extent: { device: gate.number, startSector: 0, sectorCount },
+    hasCaught,
     async watch(signal, onCaught) {
-      while ((await sectorsMoved(trap.kernelName)).written === 0) {
+      while (!(await hasCaught())) {
         if (signal.aborted) return;
         await sleep(TRAP_POLL_MS);
       }
@@ -118,6 +121,7 @@ export async function attachThroughDm(
     return {
       driver: "dm-crypt",
       device,
+      hasRefusedWrite: async () => (await gate?.hasCaught()) === true,
       activity: () => sectorsMoved(topName).then(({ read, written }) => read + written),
       async close() {
         closing.abort();

@@ -11,6 +11,8 @@ export interface Attachment {
   /** The file behind `device`, where there is one. */
   readonly image?: string;
   readonly helper?: FuseHelper;
+  /** On dm-crypt: whether the kernel has kept a write out of the hidden volume. */
+  hasRefusedWrite?(): Promise<boolean>;
   /** A number that changes whenever the volume is read or written. */
   activity(): Promise<number>;
   /** Ends what runs in this process, once the kernel's devices are gone. */

@@ -1,16 +1,26 @@
-import { errorMessage, TrackzeroError } from "../errors.js";
+// Dismounts volumes, inner ones first, and reports whatever data they have lost.
+import { resolve } from "node:path";
+import { DataLossError, errorMessage, TrackzeroError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { sameFile } from "../volume/new-file.js";
-import { clearIfDead, crashWarning } from "./list.js";
-import { ask } from "./messages.js";
+import { forgetLoss, type Loss, lossMessage, readLoss, untoldLosses } from "./losses.js";
+import { ask, type Fields } from "./messages.js";
 import { canonical, isWithin } from "./mount-table.js";
+import type { MountProblem } from "./mounted-volume.js";
+import { cleanedUpWarning, dismountOrphan } from "./orphan.js";
 import { damagePreventedMessage } from "./protection.js";
 import { readSlots, type Slot } from "./slots.js";
-import { busy, forget, readStack, tearDown } from "./teardown.js";
+import { readStack } from "./stack.js";
+import { busy } from "./teardown.js";
 
 export interface DismountOptions extends Observer {
-  /** Dismount although files are open. What has been written is flushed first; later writes fail. */
+  /**
+   * Dismount although files are open, or although the container has been deleted. What has been written is flushed
+   * first; later writes are lost.
+   */
   readonly force?: boolean | undefined;
+  /** A new file to copy the container to, which saves one that was deleted while it was mounted. */
+  readonly saveAs?: string | undefined;
 }
 
 export interface DismountedVolume {
@@ -20,6 +30,12 @@ export interface DismountedVolume {
   readonly damagePrevented: boolean;
 }
 
+/** What has been dismounted so far. It is filled as the work goes, so that an error loses none of it. */
+interface Tally {
+  readonly volumes: DismountedVolume[];
+  readonly losses: Loss[];
+}
+
 async function nestedIn(outer: Slot): Promise<Slot[]> {
   const folders = (await readStack(outer)).mounts.map(({ mountPoint }) => mountPoint);
   const inside = (path: string | null): boolean => path !== null && folders.some((folder) => isWithin(path, folder));
@@ -27,24 +43,54 @@ async function nestedIn(outer: Slot): Promise<Slot[]> {
   return later.filter(({ path, mountPoint }) => inside(path) || inside(mountPoint));
 }
 
-export async function dismountSlot(slot: Slot, options: DismountOptions): Promise<DismountedVolume[]> {
-  const { force = false, onWarning } = options;
-  const done: DismountedVolume[] = [];
+/** Passes on a keeper's reply, and returns the reasons why data may be lost. */
+function hearOut(slot: Slot, reply: Fields, { onWarning }: Observer): MountProblem[] {
+  for (const warning of (reply.warnings ?? []) as string[]) onWarning?.(warning);
+  if (reply.crash) onWarning?.(cleanedUpWarning(slot.path, String(reply.crash)));
+  if (reply.damagePrevented === true) onWarning?.(damagePreventedMessage(slot.path, false));
+  return (reply.causes ?? []) as MountProblem[];
+}
+
+/** A loss is not thrown here. Its note stays until somebody reports it. */
+export async function dismountSlot(
+  slot: Slot,
+  options: DismountOptions,
+  tally: Tally = { volumes: [], losses: [] },
+): Promise<Tally> {
+  const { force = false, saveAs } = options;
   for (;;) {
     const [inner] = await nestedIn(slot);
     if (inner === undefined) break;
     if (!force) throw busy(slot.path, [`the volume ${inner.path} is mounted from or inside it, in slot ${inner.slot}`]);
-    done.push(...(await dismountSlot(inner, options)));
+    await dismountSlot(inner, { ...options, saveAs: undefined }, tally);
   }
-  const reply = await ask(slot.controlSocket, { type: "dismount", force });
-  if (reply === undefined && !(await clearIfDead(slot, options))) {
-    await tearDown(slot, force);
-    await forget(slot);
+  if (saveAs !== undefined && slot.asked === undefined) {
+    throw new UsageError(`${slot.path} was mounted by release 0.1.0, which cannot save it. Copy its files instead.`);
   }
-  const damagePrevented = reply?.damagePrevented === true;
-  if (reply?.crash) onWarning?.(crashWarning(slot.path, reply.crash));
-  if (damagePrevented) onWarning?.(damagePreventedMessage(slot.path, false));
-  return [...done, { slot: slot.slot, path: slot.path, mountPoint: slot.mountPoint, damagePrevented }];
+  const reply = await ask(slot.controlSocket, { type: "dismount", force, saveAs });
+  const heard = reply ? hearOut(slot, reply, options) : await dismountOrphan(slot, options);
+  const causes = heard.length > 0 ? heard : (await readLoss(slot.folder))?.causes;
+  if (causes) tally.losses.push({ ...slot, causes });
+  const { path, mountPoint } = slot;
+  tally.volumes.push({ slot: slot.slot, path, mountPoint, damagePrevented: reply?.damagePrevented === true });
+  return tally;
+}
+
+/** Dismounts each that it can. A loss of data outranks the other errors; those that are not thrown become warnings. */
+async function dismountEach(slots: Slot[], earlier: Loss[], options: DismountOptions): Promise<DismountedVolume[]> {
+  const tally: Tally = { volumes: [], losses: earlier };
+  const errors: unknown[] = [];
+  for (const slot of slots) {
+    if (tally.volumes.some((done) => done.slot === slot.slot)) continue;
+    await dismountSlot(slot, options, tally).catch((error: unknown) => errors.push(error));
+  }
+  for (const loss of tally.losses) {
+    errors.push(new DataLossError(`${loss.path} is dismounted, but not safely. ${lossMessage(loss)}`));
+    await forgetLoss(loss);
+  }
+  for (const error of errors.slice(0, -1)) options.onWarning?.(errorMessage(error));
+  if (errors.length > 0) throw errors.at(-1);
+  return tally.volumes;
 }
 
 /** The mounts that a slot number, a mount point, a volume's path or a decrypted device names. */
@@ -63,32 +109,30 @@ export async function slotsNamed(target: string | number): Promise<Slot[]> {
   return found;
 }
 
-/** Dismounts the volume that a slot number, a mount point or its own path names. A busy one is a RefusedError. */
+/**
+ * Dismounts the volume that a slot number, a mount point or its own path names. A busy one is a RefusedError. If it
+ * has lost data, it is dismounted, and then a DataLossError says so.
+ */
 export async function dismountVolume(
   target: string | number,
   options: DismountOptions = {},
 ): Promise<DismountedVolume[]> {
+  if (options.saveAs === "") throw new UsageError("The name to save the container under is empty.");
   const slots = await slotsNamed(target);
-  if (slots.length === 0) {
+  const name = typeof target === "number" ? target : await canonical(target);
+  // A slot or a folder may since have gone to another volume, whose dismount is not to fail for that.
+  const ended = slots.length > 0 ? [] : await untoldLosses();
+  const earlier = ended.filter(({ slot, path, mountPoint }) => [slot, path, mountPoint].includes(name));
+  if (slots.length + earlier.length === 0) {
     const thing = typeof target === "number" ? `Slot ${target} holds no` : `${target} is not a`;
     throw new TrackzeroError(`${thing} mounted volume of this user. \`trackzero list\` shows those there are.`);
   }
-  const done: DismountedVolume[] = [];
-  for (const slot of slots) done.push(...(await dismountSlot(slot, options)));
-  return done;
+  return dismountEach(slots, earlier, { ...options, saveAs: options.saveAs && resolve(options.saveAs) });
 }
 
-/** Dismounts every volume that it can, inner ones first. If some stay, the last one's error is thrown at the end. */
+/** Dismounts every volume that it can, inner ones first. If some stay or have lost data, it throws at the end. */
 export async function dismountAll(options: DismountOptions = {}): Promise<DismountedVolume[]> {
-  const done: DismountedVolume[] = [];
-  const errors: unknown[] = [];
-  for (const slot of await readSlots()) {
-    await dismountSlot(slot, options).then(
-      (volumes) => done.push(...volumes),
-      (error: unknown) => errors.push(error),
-    );
-  }
-  for (const error of errors.slice(0, -1)) options.onWarning?.(errorMessage(error));
-  if (errors.length > 0) throw errors.at(-1);
-  return done;
+  if (options.saveAs !== undefined) throw new UsageError("--save-as saves one volume, so name that one.");
+  const earlier = await untoldLosses();
+  return dismountEach(await readSlots(), earlier, options);
 }

@@ -12,9 +12,20 @@ const MAX_COMPLAINT_LENGTH = 2000;
 /** A FUSE program that runs as our child for as long as its file system is mounted. */
 export interface FuseHelper {
   running(): boolean;
-  /** What it said, if it ended with an error or by a signal. */
+  /** The end of what it has printed. */
+  said(): string;
+  /** A sentence, if it has ended with an error or by a signal that was not ours. */
   failure(): string | undefined;
   kill(signal: NodeJS.Signals): void;
+}
+
+/** What drivers print on every mount, whatever the state of the file system. */
+const ROUTINE = /^(FUSE exfat [\d.]+.*|Mounting read-only\.|.*Writing to the journal is not supported\.)$/;
+
+/** The lines of a driver's output that are worth passing on. */
+export function driverRemarks(output: string): string[] {
+  const lines = output.split("\n").map((line) => line.trim());
+  return lines.filter((line) => line !== "" && !ROUTINE.test(line));
 }
 
 /** Why this user cannot mount through FUSE here, or undefined if they can. */
@@ -40,6 +51,7 @@ export async function startFuseHelper(
   const child = spawn(...tiedToThisProcess(tool, args, "KILL"), { stdio: ["ignore", "pipe", "pipe"] });
   let complaint = "";
   let running = true;
+  let signalled = false;
   for (const stream of [child.stdout, child.stderr]) {
     stream.on("data", (chunk: Buffer) => {
       complaint = (complaint + chunk).slice(-MAX_COMPLAINT_LENGTH);
@@ -51,7 +63,11 @@ export async function startFuseHelper(
   child.on("close", () => {
     running = false;
   });
-  const words = (): string => `${label} failed: ${complaint.trim() || (child.signalCode ?? `exit ${child.exitCode}`)}`;
+  function words(): string {
+    const how = child.signalCode ? `was ended by ${child.signalCode}` : `failed with exit code ${child.exitCode}`;
+    const lines = driverRemarks(complaint).join(" ");
+    return lines ? `${label} ${how}: ${lines.replace(/\.?$/, ".")}` : `${label} ${how}.`;
+  }
 
   const itsMount = async (): Promise<MountEntry | undefined> => (await readMountTable()).find(isItsMount);
   await eventually(async () => !running || (await itsMount()) !== undefined, START_PATIENCE_MS);
@@ -63,7 +79,11 @@ export async function startFuseHelper(
   }
   return {
     running: () => running,
-    failure: () => (running || child.exitCode === 0 ? undefined : words()),
-    kill: (signal) => void child.kill(signal),
+    said: () => complaint,
+    failure: () => (running || signalled || child.exitCode === 0 ? undefined : words()),
+    kill(signal) {
+      signalled ||= running;
+      child.kill(signal);
+    },
   };
 }

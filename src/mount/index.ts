@@ -5,7 +5,7 @@ export { type DismountedVolume, type DismountOptions, dismountAll, dismountVolum
 export { addFavorite, type Favorite, readFavorites, removeFavorite } from "./favorites.js";
 export { listMounted } from "./list.js";
 export { type MountOptions, mountVolume } from "./mount.js";
-export type { MountedVolume } from "./mounted-volume.js";
+export type { MountedVolume, MountProblem } from "./mounted-volume.js";
 export { type ServedVolume, type ServeOptions, serveVolume } from "./serve.js";
 export { changeSetting, readSettings, type Settings, withSettings } from "./settings.js";
 export type { AutoDismount } from "./slots.js";

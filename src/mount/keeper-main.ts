@@ -37,7 +37,7 @@ try {
   );
   const warning = protectionWarning();
   if (warning !== undefined) report({ warning });
-  report({ mounted: keeper.describe() });
+  report({ mounted: await keeper.describe() });
 } catch (error) {
   report({ failure: toFailure(error) });
 }

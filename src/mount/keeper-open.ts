@@ -8,10 +8,11 @@ import { type AccessOptions, openForAccess } from "./access.js";
 import { attachThroughDm, dmObstacle } from "./attach-dm.js";
 import { attachThroughFuse } from "./attach-fuse.js";
 import type { Attachment, DriverChoice } from "./attachment.js";
+import { openWatched, type WatchedVolume } from "./container-watch.js";
 import { fuseObstacle } from "./fuse-helper.js";
 import { canonical } from "./mount-table.js";
 import type { Terminal } from "./notify.js";
-import { type AutoDismount, type Place, type Slot, takeNumber, writeRecord } from "./slots.js";
+import { type AskedFor, type AutoDismount, type Place, type Slot, takeNumber, writeRecord } from "./slots.js";
 import { removeMappings } from "./teardown.js";
 
 /** What a keeper is to mount. Its paths are canonical. */
@@ -28,9 +29,10 @@ export interface KeeperRequest {
   readonly slot: number | undefined;
   readonly autoDismount: AutoDismount;
   readonly terminal: Terminal | undefined;
+  readonly asked: AskedFor;
 }
 
-export async function unlock({ path, credentials, access }: KeeperRequest, observer: Observer): Promise<OpenVolume> {
+async function unlock({ path, credentials, access }: KeeperRequest, observer: Observer): Promise<OpenVolume> {
   let failure: unknown = new WrongPasswordError(`There is no password to try on ${path}.`);
   try {
     for (const candidate of credentials) {
@@ -49,17 +51,21 @@ export async function unlock({ path, credentials, access }: KeeperRequest, obser
   }
 }
 
+export function openRequested(request: KeeperRequest, observer: Observer): Promise<WatchedVolume> {
+  return openWatched(request.path, !request.access.system, () => unlock(request, observer));
+}
+
 /** Takes a slot, makes the mount point if need be, and writes the record. From then on others can clean up. */
 export async function register(request: KeeperRequest, place: Place, readOnly: boolean): Promise<Slot> {
-  const { path, target, autoDismount } = request;
+  const { path, target, autoDismount, asked } = request;
   const slot = await takeNumber(place, request.slot);
   const mountPoint = target && ("prefix" in target ? await canonical(target.prefix + slot) : target.mountPoint);
   const created = await (mountPoint ? mkdir(mountPoint, { recursive: true }) : undefined)?.catch((error: unknown) => {
     throw new TrackzeroError(`The mount point ${mountPoint} cannot be made: ${errorMessage(error)}`);
   });
   const createdMountPoint = created !== undefined;
-  const record = { slot, path, mountPoint, createdMountPoint, readOnly, startedMs: Date.now(), autoDismount };
-  await writeRecord(place, record);
+  const record = { slot, path, mountPoint, createdMountPoint, readOnly, startedMs: Date.now(), autoDismount, asked };
+  await writeRecord({ ...place, ...record });
   return { ...place, ...record };
 }
 

@@ -1,49 +1,42 @@
 // A keeper is the process that holds one mounted volume: its keys, its lock and, without dm-crypt, its NBD server.
 // With one for each volume, a volume inside another never waits on its own process, and a crash costs one mount.
-import { existsSync } from "node:fs";
+
 import { TrackzeroError } from "../errors.js";
-import { tryTool } from "../host/run.js";
 import type { Observer } from "../progress.js";
-import type { OpenVolume } from "../volume/open.js";
-import type { Attachment } from "./attachment.js";
-import { CHANGE_FLAGS, type MountedFilesystem, mountFilesystem } from "./filesystems.js";
-import { attach, type KeeperRequest, register, unlock } from "./keeper-open.js";
+import type { WatchedVolume } from "./container-watch.js";
+import { type KeeperRequest, openRequested, register } from "./keeper-open.js";
+import { KeptMount } from "./kept-mount.js";
 import { type Answering, answerRequests, type Fields } from "./messages.js";
-import { isRoot } from "./mount-table.js";
+import { describeMount } from "./mount-state.js";
 import type { MountedVolume } from "./mounted-volume.js";
-import { tellUser } from "./notify.js";
-import { damagePreventedMessage } from "./protection.js";
-import { newPlace, type Place, recordPath, removePlace, type Slot } from "./slots.js";
-import { forget, readStack, tearDown } from "./teardown.js";
+import type { ReleaseOptions } from "./release.js";
+import { newPlace, type Place, removePlace } from "./slots.js";
+import { within } from "./waiting.js";
 
 const CHECK_INTERVAL_MS = 2000;
+/** `list` does not wait longer than this for a slow disk. */
+const WRITE_OUT_PATIENCE_MS = 20_000;
 
 export class Keeper {
-  readonly #request: KeeperRequest;
-  readonly #volume: OpenVolume;
+  readonly #opened: WatchedVolume;
   #place: Place | undefined;
   #control: Answering | undefined;
-  #slot: Slot | undefined;
-  #attachment: Attachment | undefined;
-  #filesystem: MountedFilesystem | undefined;
+  #mount: KeptMount | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #damagePrevented = false;
-  #remounted = false;
   #ready = false;
   #closed = false;
   /** Mounting, checking and dismounting take turns. */
   #turn: Promise<unknown> = Promise.resolve();
 
-  private constructor(request: KeeperRequest, volume: OpenVolume) {
-    this.#request = request;
-    this.#volume = volume;
+  private constructor(opened: WatchedVolume) {
+    this.#opened = opened;
   }
 
   /** Mounts the volume. If any step fails, the earlier ones are undone. */
   static async start(request: KeeperRequest, observer: Observer): Promise<Keeper> {
-    const keeper = new Keeper(request, await unlock(request, observer));
+    const keeper = new Keeper(await openRequested(request, observer));
     try {
-      await keeper.#inTurn(() => keeper.#mount(observer));
+      await keeper.#inTurn(() => keeper.#begin(request, observer));
       return keeper;
     } catch (error) {
       await keeper.dismount(true).catch(() => undefined);
@@ -51,32 +44,21 @@ export class Keeper {
     }
   }
 
+  async #begin(request: KeeperRequest, observer: Observer): Promise<void> {
+    this.#place = await newPlace();
+    this.#control = await answerRequests(this.#place.controlSocket, (fields) => this.#answer(fields));
+    const slot = await register(request, this.#place, this.#opened.volume.readOnly);
+    this.#mount = new KeptMount(request, slot, this.#opened, () => this.#checkSoon(0));
+    await this.#mount.bringUp(observer);
+    observer.signal?.throwIfAborted();
+    this.#ready = true;
+    this.#checkSoon(CHECK_INTERVAL_MS);
+  }
+
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#turn.then(work);
     this.#turn = result.catch(() => undefined);
     return result;
-  }
-
-  async #mount(observer: Observer): Promise<void> {
-    const { path, driver, filesystem, filesystemOptions, terminal } = this.#request;
-    const { readOnly } = this.#volume;
-    this.#place = await newPlace();
-    this.#control = await answerRequests(this.#place.controlSocket, (request) => this.#answer(request));
-    this.#slot = await register(this.#request, this.#place, readOnly);
-    this.#attachment = await attach(this.#volume, this.#slot, { driver, ...observer }, () => {
-      this.#damagePrevented = true;
-      void tellUser(terminal, damagePreventedMessage(path));
-      this.#checkSoon(0);
-    });
-    const { mountPoint } = this.#slot;
-    if (mountPoint !== null) {
-      const { device, image } = this.#attachment;
-      const request = { path, device, image, mountPoint, readOnly, type: filesystem, options: filesystemOptions };
-      this.#filesystem = await mountFilesystem({ ...request, ...observer });
-    }
-    observer.signal?.throwIfAborted();
-    this.#ready = true;
-    this.#checkSoon(CHECK_INTERVAL_MS);
   }
 
   #checkSoon(delayMs: number): void {
@@ -88,88 +70,59 @@ export class Keeper {
     }, delayMs);
   }
 
-  /** What went wrong, if a FUSE program under the mount has crashed. */
-  #crash(): string | undefined {
-    return this.#attachment?.helper?.failure() ?? this.#filesystem?.helper?.failure();
-  }
-
   /** Follows what others have done to the mount. */
   async #check(): Promise<void> {
-    if (this.#closed || !this.#slot) return;
+    if (this.#closed || !this.#ready || !this.#mount) return;
     // The runtime folder goes when its user logs out, and with it the only way to dismount.
-    if (!existsSync(recordPath(this.#slot))) return this.#close(true);
-    if (!this.#filesystem) return;
-    const { mounts } = await readStack(this.#slot);
+    if (!this.#mount.hasRecord()) return this.#close({ force: true });
+    await this.#mount.look();
     // Somebody who unmounts or ejects the file system expects the volume to be locked again.
-    if (mounts.length === 0) return this.#close(false);
-    if (!this.#damagePrevented || this.#remounted || !isRoot()) return;
-    // So that programs get an error at once, not when the kernel writes its cache. It fails while one is writing.
-    const results = await Promise.all(
-      mounts.map(({ mountPoint }) => tryTool("mount", [...CHANGE_FLAGS, "ro", mountPoint])),
-    );
-    this.#remounted = results.every(({ exitCode }) => exitCode === 0);
+    if (await this.#mount.wasUnmounted()) return this.#close({});
+    await this.#mount.turnReadOnlyAfterTrouble();
   }
 
-  async #close(force: boolean): Promise<void> {
+  async #close(options: ReleaseOptions): Promise<void> {
     if (this.#closed) return;
-    if (this.#slot) await tearDown(this.#slot, force || this.#crash() !== undefined, this.#filesystem?.helper);
+    if (this.#mount) await this.#mount.close(options);
+    else await Promise.allSettled([this.#opened.close(), this.#place && removePlace(this.#place)]);
     this.#closed = true;
     clearTimeout(this.#timer);
-    this.#filesystem?.helper?.kill("SIGKILL");
-    try {
-      await (this.#attachment?.close() ?? Promise.resolve()).finally(() => this.#volume.close());
-    } finally {
-      if (this.#slot) await forget(this.#slot);
-      else if (this.#place) await removePlace(this.#place);
-      await this.#control?.close();
-    }
+    await this.#control?.close();
   }
 
   async #answer(request: Fields): Promise<Fields> {
     switch (request.type) {
       case "activity":
-        return { count: this.#ready ? await this.#attachment?.activity() : performance.now() };
+        return { count: this.#ready ? await this.#mount?.activity() : performance.now() };
       case "status":
-        return this.#ready ? this.#status() : {};
+        return this.#ready && this.#mount ? this.#status(this.#mount, request.writeOut === true) : {};
       case "dismount": {
-        const crash = this.#crash();
-        await this.dismount(request.force === true);
-        return { crash, damagePrevented: this.#damagePrevented };
+        const warnings: string[] = [];
+        const saveAs = typeof request.saveAs === "string" ? request.saveAs : undefined;
+        const onWarning = (warning: string): void => void warnings.push(warning);
+        await this.#inTurn(() => this.#close({ force: request.force === true, saveAs, onWarning }));
+        return { warnings, ...this.#mount?.outcome() };
       }
       default:
         throw new TrackzeroError("The keeper does not know this request.");
     }
   }
 
-  async #status(): Promise<Fields> {
-    const crash = this.#crash();
-    const unmounted = this.#filesystem && this.#slot && (await readStack(this.#slot)).mounts.length === 0;
-    if (crash !== undefined || unmounted) await this.dismount(false).catch(() => undefined);
-    // A write that is still in the kernel's cache has not met the protection yet.
-    else if (this.#volume.hiddenRange && !this.#damagePrevented && this.#slot?.mountPoint) {
-      await tryTool("sync", ["--file-system", this.#slot.mountPoint]);
-    }
-    return this.#closed ? { crash } : { volume: this.describe() };
+  async #status(mount: KeptMount, writeOut: boolean): Promise<Fields> {
+    if (writeOut) await within(WRITE_OUT_PATIENCE_MS, mount.writeOutIfAtRisk());
+    await mount.probe();
+    const isOver = mount.crash !== undefined || (await mount.wasUnmounted());
+    if (isOver && !mount.resistedClosing) await this.#inTurn(() => this.#close({})).catch(() => undefined);
+    return this.#closed ? { crash: mount.crash } : { volume: mount.state() };
   }
 
-  describe(): MountedVolume {
-    const { info, readOnly, hiddenRange } = this.#volume;
-    if (!this.#slot || !this.#attachment) throw new TrackzeroError(`${this.#request.path} is not mounted yet.`);
-    const { slot, path, mountPoint } = this.#slot;
-    const { device, driver } = this.#attachment;
-    const damagePrevented = this.#damagePrevented;
-    return {
-      ...{ slot, path, mountPoint, device, driver },
-      filesystem: this.#filesystem?.type ?? null,
-      readOnly: readOnly || damagePrevented,
-      hiddenProtected: hiddenRange !== undefined,
-      damagePrevented,
-      info,
-    };
+  async describe(): Promise<MountedVolume> {
+    if (!this.#mount) throw new TrackzeroError("The volume is not mounted yet.");
+    return describeMount(this.#mount.slot, this.#mount.state());
   }
 
   /** Once this has succeeded, nothing keeps the process alive. */
   dismount(force: boolean): Promise<void> {
-    return this.#inTurn(() => this.#close(force));
+    return this.#inTurn(() => this.#close({ force }));
   }
 }

@@ -16,15 +16,17 @@ export interface Failure {
   readonly kind: string;
   readonly message: string;
   readonly remedy?: string;
+  readonly code?: string;
 }
 
 export function toFailure(error: unknown): Failure {
-  if (error instanceof RefusedError) return { kind: error.kind, message: error.reason, remedy: error.remedy };
+  if (error instanceof RefusedError)
+    return { kind: error.kind, message: error.reason, remedy: error.remedy, code: error.code };
   return { kind: error instanceof TrackzeroError ? error.kind : "failed", message: errorMessage(error) };
 }
 
-export function fromFailure({ kind, message, remedy = "" }: Failure): TrackzeroError {
-  if (kind === "refused") return new RefusedError(message, remedy);
+export function fromFailure({ kind, message, remedy = "", code }: Failure): TrackzeroError {
+  if (kind === "refused") return new RefusedError(message, remedy, code);
   if (kind === "wrong-password") return new WrongPasswordError(message);
   return kind === "usage" ? new UsageError(message) : new TrackzeroError(message);
 }

@@ -1,12 +1,10 @@
-import { constants, realpath, stat } from "node:fs/promises";
+// Mounts a volume, by starting a keeper for it.
+import { realpath, stat } from "node:fs/promises";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
-import { openHandle } from "../disk/file-device.js";
-import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
+import { errorMessage, TrackzeroError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
-import { packagePath } from "../host/package.js";
 import { type Observer, withoutRepeats } from "../progress.js";
 import { type Credentials, kdfPassword } from "../volume/credentials.js";
-import { sameFile } from "../volume/new-file.js";
 import { type AccessOptions, driveOf } from "./access.js";
 import { cachePassword, wakeAgent } from "./agent-client.js";
 import type { DriverChoice } from "./attachment.js";
@@ -14,12 +12,12 @@ import { leaveInBackground, startInBackground } from "./background.js";
 import type { KeeperReport } from "./keeper-main.js";
 import type { KeeperRequest } from "./keeper-open.js";
 import { sendRequest } from "./keeper-request.js";
-import { listMounted } from "./list.js";
 import { fromFailure } from "./messages.js";
+import { checkMountable, mountPointWarnings, newMountWarnings, wantsReadOnly } from "./mount-checks.js";
 import { canonical, isRoot, isWithin } from "./mount-table.js";
 import type { MountedVolume } from "./mounted-volume.js";
 import { currentTerminal } from "./notify.js";
-import { type AutoDismount, MAX_SLOT } from "./slots.js";
+import type { AutoDismount } from "./slots.js";
 
 export interface MountOptions extends AccessOptions {
   /** Made if it is missing, and then removed again. Without it, `mountPrefix` and the slot's number make one. */
@@ -47,49 +45,6 @@ export async function portable(credentials: Credentials): Promise<Credentials> {
   const kinds = await Promise.all(keyfiles.map((path) => stat(path).catch(() => undefined)));
   if (kinds.every((kind) => kind?.isFile() || kind?.isDirectory())) return { ...credentials, keyfiles };
   return { password: await kdfPassword(credentials), pim: credentials.pim };
-}
-
-async function checkMountPoint(mountPoint: string, mounted: readonly MountedVolume[]): Promise<void> {
-  const occupant = mounted.find((volume) => volume.mountPoint === mountPoint);
-  if (occupant) {
-    throw new RefusedError(`${occupant.path} is mounted on ${mountPoint}.`, "Dismount it, or choose another folder.");
-  }
-  if ((await stat(mountPoint).catch(() => undefined))?.isDirectory() === false) {
-    throw new UsageError(`The mount point ${mountPoint} is not a folder.`);
-  }
-  for (const needed of [await runtimeFolder(), packagePath(), process.execPath]) {
-    if (!isWithin(await canonical(needed), mountPoint)) continue;
-    throw new RefusedError(
-      `A volume on ${mountPoint} would cover ${needed}, which it needs.`,
-      "Choose another folder.",
-    );
-  }
-}
-
-/** Makes the checks that need no password, so that nobody types one in vain. It also cleans up after crashes. */
-export async function checkMountable(path: string, options: MountOptions): Promise<void> {
-  const { slot, mountPoint } = options;
-  if (slot !== undefined && !(Number.isInteger(slot) && slot >= 1 && slot <= MAX_SLOT)) {
-    throw new UsageError(`Slots are numbered from 1 to ${MAX_SLOT}, not ${slot}.`);
-  }
-  if (mountPoint === "") throw new UsageError("The mount point's name is empty.");
-  const mounted = await listMounted(options);
-  const host = options.system ? (await driveOf(path)).path : path;
-  await (await openHandle(host, constants.O_RDONLY)).close();
-  for (const other of mounted) {
-    const bothReadOnly = wantsReadOnly(options) && other.readOnly && !other.damagePrevented;
-    if (bothReadOnly || !(await sameFile(host, other.path))) continue;
-    throw new RefusedError(
-      `${path} is in use: it is mounted already, on ${other.mountPoint ?? other.device}.`,
-      "Dismount it first. A volume can be mounted twice only if both are read-only.",
-    );
-  }
-  if (mountPoint !== undefined && options.filesystem !== "none")
-    await checkMountPoint(await canonical(mountPoint), mounted);
-}
-
-function wantsReadOnly({ readOnly, filesystemOptions = [] }: MountOptions): boolean {
-  return readOnly === true || filesystemOptions.includes("ro");
 }
 
 async function targetOf({ filesystem, mountPoint, mountPrefix }: MountOptions): Promise<KeeperRequest["target"]> {
@@ -159,11 +114,21 @@ export async function mountVolume(
     driver: options.driver ?? "auto",
     slot: options.slot,
     autoDismount: { idleMinutes: 0, onSleep: false, force: false, wipeCache: true, ...options.autoDismount },
-    terminal: protectHidden && (await currentTerminal()),
+    terminal: await currentTerminal(),
+    asked: {
+      ...{ system, partition: options.partition, filesystem: options.filesystem },
+      path: resolve(path),
+      mountPoint: options.mountPoint && resolve(options.mountPoint),
+      readOnly: wantsReadOnly(options),
+      mountOptions: options.filesystemOptions,
+    },
   };
+  const { target } = request;
+  const covered = target && "mountPoint" in target ? await mountPointWarnings(target.mountPoint) : [];
   // The keeper and the agent may have the same thing to say.
   const observer = withoutRepeats(options);
   const volume = await runKeeper(request, observer);
+  for (const warning of [...covered, ...(await newMountWarnings(volume))]) options.onWarning?.(warning);
   try {
     const [only, another] = candidates;
     if (options.cachePassword && only && !another) await cachePassword(only, observer);

@@ -1,8 +1,11 @@
 // Telling the user something from the background. Nothing goes to a log, where it would outlast the mount.
 import { constants } from "node:fs";
 import { readlink, stat, writeFile } from "node:fs/promises";
+import { invokingUser } from "../host/invoking-user.js";
 import { tryTool } from "../host/run.js";
 import { findTool } from "../host/tools.js";
+
+const DESKTOP_PATIENCE_MS = 5000;
 
 export interface Terminal {
   readonly path: string;
@@ -30,12 +33,26 @@ async function writeTo({ path, identity }: Terminal, message: string): Promise<v
   await writeFile(path, `\ntrackzero: ${message.replace(/[^\P{Cc}\n]/gu, "\ufffd")}\n`, { flag });
 }
 
-/** Tells the terminal that mounted the volume, if it is still there, and the desktop, if there is one. */
-export async function tellUser(terminal: Terminal | undefined, message: string): Promise<void> {
-  // Others can read a command's arguments, so the desktop is not told why.
-  const notice = ["--urgency=critical", "trackzero", "A volume has turned read-only. See: trackzero list"];
+/** Root has no desktop of its own, so under sudo the notice goes, as that user, to the desktop of whoever asked. */
+async function showOnDesktop(notice: string): Promise<void> {
+  const program = findTool("notify-send");
+  if (program === undefined) return;
+  const args = ["--urgency=critical", "trackzero", notice];
+  const user = invokingUser();
+  if (user === undefined) return void (await tryTool(program, args, { timeout: DESKTOP_PATIENCE_MS }));
+  const env = { DBUS_SESSION_BUS_ADDRESS: `unix:path=/run/user/${user.uid}/bus` };
+  const asUser = [`--reuid=${user.uid}`, `--regid=${user.gid}`, "--clear-groups", "--", program];
+  await tryTool("setpriv", [...asUser, ...args], { env, timeout: DESKTOP_PATIENCE_MS });
+}
+
+/**
+ * Tells the terminal that mounted the volume, if it is still there, and the desktop, if there is one. Others can read
+ * a command's arguments, so the desktop gets only `event`, which completes "A volume ...".
+ */
+export async function tellUser(terminal: Terminal | undefined, message: string, event: string): Promise<void> {
+  const command = invokingUser() ? "sudo trackzero list" : "trackzero list";
   await Promise.allSettled([
     terminal && writeTo(terminal, message),
-    findTool("notify-send") && tryTool("notify-send", notice, { timeout: 5000 }),
+    showOnDesktop(`A volume ${event}. See: ${command}`),
   ]);
 }

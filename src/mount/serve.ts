@@ -1,9 +1,15 @@
+// Serves a volume's plaintext over NBD.
 import { serveNbd } from "../disk/nbd-server.js";
 import { clearSocketPath } from "../disk/nbd-server-socket.js";
-import { errorMessage, UsageError } from "../errors.js";
+import { DataLossError, errorMessage, UsageError } from "../errors.js";
 import type { Credentials } from "../volume/credentials.js";
 import type { VolumeInfo } from "../volume/info.js";
-import { type AccessOptions, openForAccess } from "./access.js";
+import { type AccessOptions, driveOf, openForAccess } from "./access.js";
+import { openWatched } from "./container-watch.js";
+import { failedWrite, reportingFailedWrites } from "./failed-writes.js";
+import { lossMessage } from "./losses.js";
+import { canonical } from "./mount-table.js";
+import type { MountProblem } from "./mounted-volume.js";
 import { damagePreventedMessage, ProtectionError, protectRange } from "./protection.js";
 import { TRIM_WARNING, trimmer } from "./trim.js";
 
@@ -16,7 +22,7 @@ export interface ServeOptions extends AccessOptions {
 export interface ServedVolume {
   readonly info: VolumeInfo;
   readonly readOnly: boolean;
-  /** Disconnects the clients, flushes, removes the socket and closes the volume. */
+  /** Disconnects the clients, flushes, removes the socket and closes the volume. Lost data is a DataLossError. */
   close(): Promise<void>;
 }
 
@@ -31,22 +37,41 @@ export async function serveVolume(
     throw new UsageError("Trim would reveal the hidden volume as the one part never discarded. Leave out --trim.");
   }
   await clearSocketPath(socketPath);
-  const volume = await openForAccess(path, credentials, options, "scope");
+  const host = await canonical(options.system ? (await driveOf(path)).path : path);
+  const opened = await openWatched(host, !options.system, () => openForAccess(path, credentials, options, "scope"));
+  const { volume, container } = opened;
   try {
     const { info, readOnly, mapping, hiddenRange } = volume;
     if (options.trim && !mapping) throw new UsageError("--trim needs a raw file or device that is wholly encrypted.");
     const trim = options.trim && mapping && !readOnly ? trimmer(mapping) : undefined;
     if (trim) onWarning?.(TRIM_WARNING);
+    const causes: MountProblem[] = [];
+    const reporting = reportingFailedWrites(volume.device, (error) => {
+      causes[0] ??= failedWrite(error);
+    });
     const device = hiddenRange
-      ? protectRange(volume.device, hiddenRange, () => onWarning?.(damagePreventedMessage(path)))
-      : volume.device;
+      ? protectRange(reporting, hiddenRange, () => onWarning?.(damagePreventedMessage(path)))
+      : reporting;
     const onError = (error: unknown): void => {
       if (!(error instanceof ProtectionError)) onWarning?.(errorMessage(error));
     };
     const server = await serveNbd(device, { socketPath, readOnly, trim, onError });
-    return { info, readOnly, close: () => server.close().finally(() => volume.close()) };
+
+    async function close(): Promise<void> {
+      // A last flush that fails has been counted by now.
+      await server.close().catch((error: unknown) => {
+        causes[0] ??= failedWrite(error);
+      });
+      const problem = await container.check();
+      await opened.close();
+      if (problem && (readOnly || problem.code === "container-moved")) onWarning?.(`${path}: ${problem.message}`);
+      else if (problem) causes.push(problem);
+      if (causes.length > 0) throw new DataLossError(lossMessage({ path, causes }));
+    }
+    let closing: Promise<void> | undefined;
+    return { info, readOnly, close: () => (closing ??= close()) };
   } catch (error) {
-    await volume.close();
+    await opened.close();
     throw error;
   }
 }

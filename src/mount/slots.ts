@@ -21,6 +21,18 @@ export interface AutoDismount {
   readonly wipeCache: boolean;
 }
 
+/** The choices that a favourite would need to make the same mount again. */
+export interface AskedFor {
+  /** As it was given, so a link in /dev/disk/by-id stays one. */
+  readonly path: string;
+  readonly mountPoint?: string | undefined;
+  readonly readOnly: boolean;
+  readonly system?: boolean | undefined;
+  readonly partition?: number | undefined;
+  readonly filesystem?: string | undefined;
+  readonly mountOptions?: readonly string[] | undefined;
+}
+
 export interface MountRecord {
   readonly slot: number;
   readonly path: string;
@@ -30,6 +42,9 @@ export interface MountRecord {
   readonly readOnly: boolean;
   readonly startedMs: number;
   readonly autoDismount: AutoDismount;
+  /** Release 0.1.0 records neither of these. */
+  readonly asked?: AskedFor | undefined;
+  readonly kernelLogPosition?: number | undefined;
 }
 
 /** The names that belong to one mount. They are never used again, so what lingers cannot be taken for another's. */
@@ -83,9 +98,10 @@ export function recordPath(place: Place): string {
   return join(place.folder, "mount.json");
 }
 
-export async function writeRecord(place: Place, record: MountRecord): Promise<void> {
-  await writeFile(`${recordPath(place)}.new`, JSON.stringify({ version: RECORD_VERSION, ...record }), { mode: 0o600 });
-  await rename(`${recordPath(place)}.new`, recordPath(place));
+export async function writeRecord(slot: Slot): Promise<void> {
+  const { folder, controlSocket, nbdSocket, fuseFolder, image, name, ...record } = slot;
+  await writeFile(`${recordPath(slot)}.new`, JSON.stringify({ version: RECORD_VERSION, ...record }), { mode: 0o600 });
+  await rename(`${recordPath(slot)}.new`, recordPath(slot));
 }
 
 async function readSlot(place: Place): Promise<Slot[]> {

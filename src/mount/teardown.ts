@@ -2,11 +2,13 @@
 import { rmdir } from "node:fs/promises";
 import { RefusedError, TrackzeroError } from "../errors.js";
 import { runTool, tryTool } from "../host/run.js";
-import { devicePath, type KernelDevice, virtualDevices } from "./block-devices.js";
+import type { Observer } from "../progress.js";
+import { devicePath } from "./block-devices.js";
 import type { FuseHelper } from "./fuse-helper.js";
 import { holdersOf } from "./holders.js";
-import { isRoot, type MountEntry, readMountTable } from "./mount-table.js";
-import { type Place, removePlace, type Slot } from "./slots.js";
+import { isRoot, type MountEntry, mountAt, readMountTable } from "./mount-table.js";
+import type { Place, Slot } from "./slots.js";
+import { readStack } from "./stack.js";
 import { eventually } from "./waiting.js";
 
 /** udev and file managers look at a device or folder for a moment after each change. */
@@ -14,35 +16,10 @@ const RELEASE_PATIENCE_MS = 5000;
 /** How long a file system may take to write out what it holds before force cuts it off. */
 const WRITE_OUT_PATIENCE_MS = 120_000;
 
-export interface Stack {
-  /** The top one first. */
-  readonly mappings: readonly KernelDevice[];
-  readonly loops: readonly KernelDevice[];
-  /** Every mount of the volume's file system, whoever made it. The newest first. */
-  readonly mounts: readonly MountEntry[];
-  readonly imageMounted: boolean;
-}
-
-export async function readStack({ name, image, fuseFolder }: Place): Promise<Stack> {
-  const [devices, table] = await Promise.all([virtualDevices(), readMountTable()]);
-  const height = ({ mapperName }: KernelDevice): number => Number(mapperName.slice(name.length + 1) || 1000);
-  const mappings = devices
-    .filter(({ mapperName }) => mapperName.startsWith(name))
-    .sort((a, b) => height(b) - height(a));
-  const loops = devices.filter(({ backingFile }) => backingFile.endsWith(`/${name}`));
-  const isOurs = ({ source, deviceNumber }: MountEntry): boolean =>
-    source === image ||
-    [...mappings, ...loops].some((device) => {
-      const path = devicePath(device);
-      return deviceNumber === device.number || source === path || source.startsWith(`${path}p`);
-    });
-  const imageMounted = table.some(({ mountPoint }) => mountPoint === fuseFolder);
-  return { mappings, loops, mounts: table.filter(isOurs).reverse(), imageMounted };
-}
+const UNSEEN = "something that cannot be seen from here, such as another user's process or a container, uses it";
 
 export function busy(path: string, holders: readonly string[]): RefusedError {
-  const unseen = "something that cannot be seen from here, such as another user's process or a container, uses it";
-  const lines = (holders.length > 0 ? holders : [unseen]).map((holder) => `  ${holder}\n`).join("");
+  const lines = (holders.length > 0 ? holders : [UNSEEN]).map((holder) => `  ${holder}\n`).join("");
   return new RefusedError(`${path} is busy.`, `${lines}End that and try again, or dismount anyway with --force.`);
 }
 
@@ -61,18 +38,23 @@ async function unmount(
   throw new TrackzeroError(`${mountPoint} cannot be unmounted: ${stderr.trim()}`);
 }
 
-async function unmountFilesystems(slot: Slot, force: boolean, driver: FuseHelper | undefined): Promise<void> {
+/** Without `force`, a file system that is in use is refused and stays usable. */
+export async function unmountFilesystems(
+  slot: Slot,
+  { force, driver, onWarning }: { readonly force: boolean; readonly driver?: FuseHelper | undefined } & Observer,
+): Promise<void> {
   const ended = (): boolean => !driver?.running();
   for (const { mountPoint, deviceNumber, type } of (await readStack(slot)).mounts) {
-    const onTop = async (): Promise<string | undefined> =>
-      (await readMountTable()).findLast((entry) => entry.mountPoint === mountPoint)?.deviceNumber;
-    const top = await onTop();
-    if (top === undefined) continue;
-    if (top !== deviceNumber) {
+    const onTop = async (): Promise<string | undefined> => mountAt(mountPoint, await readMountTable())?.deviceNumber;
+    // Unmounting one copy of a shared mount takes the others with it.
+    if (!(await readStack(slot)).mounts.some((entry) => entry.mountPoint === mountPoint)) continue;
+    if ((await onTop()) !== deviceNumber) {
       throw new RefusedError(`Another file system is mounted over ${mountPoint}.`, "Unmount that first.");
     }
     if (await unmount({ mountPoint, type }, false)) continue;
-    if (!force) throw busy(slot.path, await holdersOf([mountPoint]));
+    const holders = await holdersOf([mountPoint]);
+    if (!force) throw busy(slot.path, holders);
+    onWarning?.(`${slot.path} was in use. What its users write from now on is lost: ${holders.join("; ") || UNSEEN}.`);
     await tryTool("sync", ["--file-system", mountPoint], { timeout: WRITE_OUT_PATIENCE_MS }).catch(() => undefined);
     driver?.kill("SIGTERM");
     await eventually(ended, WRITE_OUT_PATIENCE_MS);
@@ -116,18 +98,13 @@ async function removeImage(slot: Slot, force: boolean, patienceMs: number): Prom
   await unmount(image, true);
 }
 
-/** Removes what the kernel holds of a mount. Without `force`, a volume that is in use is refused and stays usable. */
-export async function tearDown(slot: Slot, force: boolean, driver?: FuseHelper): Promise<void> {
-  const inKernel = (await readStack(slot)).mounts.every(({ type }) => !type.startsWith("fuse"));
-  await unmountFilesystems(slot, force, driver);
-  // A file system in the kernel has been written out by now. A FUSE driver may still be at it.
-  const patienceMs = force && inKernel ? 0 : RELEASE_PATIENCE_MS;
+/** Removes the devices under the file system. Without `force`, one that is in use is refused. */
+export async function removeDevices(slot: Slot, force: boolean, patienceMs = RELEASE_PATIENCE_MS): Promise<void> {
   await removeMappings(slot, force, patienceMs);
   await removeImage(slot, force, patienceMs);
 }
 
-/** Removes the last traces: the record, and the mount point if we made it. */
-export async function forget(slot: Slot): Promise<void> {
-  if (slot.createdMountPoint && slot.mountPoint) await rmdir(slot.mountPoint).catch(() => undefined);
-  await removePlace(slot);
+/** With the folder gone, nothing can be written into it unencrypted. This does nothing while it is mounted on. */
+export async function removeCreatedMountPoint({ createdMountPoint, mountPoint }: Slot): Promise<void> {
+  if (createdMountPoint && mountPoint) await rmdir(mountPoint).catch(() => undefined);
 }

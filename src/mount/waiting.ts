@@ -9,3 +9,10 @@ export async function eventually(condition: () => boolean | Promise<boolean>, pa
   }
   return true;
 }
+
+/** The result of `work`, or undefined if it takes too long. It then goes on in the background. */
+export async function within<T>(patienceMs: number, work: Promise<T>): Promise<T | undefined> {
+  const done = new AbortController();
+  const late = sleep(patienceMs, undefined, { signal: done.signal }).catch(() => undefined);
+  return Promise.race([work, late]).finally(() => done.abort());
+}

@@ -10,6 +10,7 @@ interface Flags extends CommonFlags {
   readonly all?: boolean;
   readonly slot?: number;
   readonly force?: boolean;
+  readonly saveAs?: string;
 }
 
 export function define(command: Command): void {
@@ -17,16 +18,18 @@ export function define(command: Command): void {
     .argument("[folder]", "the mount point, the volume's path, or its decrypted device")
     .option("--all", "dismount every volume of this user")
     .option("--slot <number>", "dismount the volume with this number", integerIn("--slot", 1, MAX_SLOT))
-    .option("--force", "dismount although files are open; their further writes fail")
+    .option("--force", "dismount although files are open or the container is deleted; further writes are lost")
+    .option("--save-as <file>", "copy the container to this new file, which saves one that was deleted while mounted")
     .action(async (folder: string | undefined, flags: Flags) => {
       if ([folder || undefined, flags.slot, flags.all].filter((given) => given !== undefined).length !== 1) {
         throw new UsageError("Say what to dismount, with one of: a mount point, --slot, --all.");
       }
       const target = folder || flags.slot;
       const volumes = await observed((observer) => {
-        const options = { force: flags.force, ...observer };
+        const options = { force: flags.force, saveAs: flags.saveAs, ...observer };
         return target === undefined ? dismountAll(options) : dismountVolume(target, options);
       });
-      printResult(flags, volumes, volumes.map(({ path }) => `${path} is dismounted.`).join("\n"));
+      const saved = flags.saveAs === undefined ? [] : [`Its container is saved as ${flags.saveAs}.`];
+      printResult(flags, volumes, [...volumes.map(({ path }) => `${path} is dismounted.`), ...saved].join("\n"));
     });
 }

@@ -1,19 +1,42 @@
 import type { Command } from "commander";
 import { listMounted } from "../../mount/list.js";
-import type { MountedVolume } from "../../mount/mounted-volume.js";
+import { ASKED_READ_ONLY } from "../../mount/mount-state.js";
+import type { MountedVolume, MountProblem } from "../../mount/mounted-volume.js";
 import { formatSize } from "../../sizes.js";
 import { observed } from "../observer.js";
 import { type CommonFlags, columns, printResult, say } from "../output.js";
 
-function stateOf({ readOnly, info, hiddenProtected, damagePrevented }: MountedVolume): string {
+const PROBLEM_WORDS: Readonly<Record<MountProblem["code"], string>> = {
+  "write-failed": "WRITES FAILED",
+  "container-deleted": "CONTAINER DELETED",
+  "container-moved": "container moved",
+  "container-unusable": "CONTAINER UNUSABLE",
+  "driver-died": "DRIVER DIED",
+  "driver-warning": "driver warning",
+  "keeper-died": "background process died",
+  "keeper-silent": "not answering",
+  "not-mounted": "NOT MOUNTED",
+  covered: "COVERED",
+};
+
+function stateOf({ readOnly, info, hiddenProtected, damagePrevented, problems }: MountedVolume): string {
   const notes = [
     readOnly ? "read-only" : "read-write",
-    info === null && "without its keeper",
     info?.hidden && "hidden",
     hiddenProtected && "hidden volume protected",
     damagePrevented && "damage prevented",
+    ...problems.map(({ code }) => PROBLEM_WORDS[code]),
   ];
-  return notes.filter(Boolean).join(", ");
+  return [...new Set(notes)].filter(Boolean).join(", ");
+}
+
+function explanations({ slot, readOnlyReason, problems }: MountedVolume): string[] {
+  const unasked = readOnlyReason !== null && readOnlyReason !== ASKED_READ_ONLY;
+  const sentences = [
+    ...(unasked ? [`It is read-only because ${readOnlyReason}.`] : []),
+    ...problems.map(({ message }) => message),
+  ];
+  return sentences.map((sentence) => `Slot ${slot}: ${sentence}`);
 }
 
 function rowOf(volume: MountedVolume): string[] {
@@ -26,7 +49,8 @@ export function define(command: Command): void {
   command.action(async (flags: CommonFlags) => {
     const volumes = await observed(listMounted);
     const heading = ["SLOT", "VOLUME", "AT", "SIZE", "CIPHER", "DRIVER", "STATE"];
+    const table = columns([heading, ...volumes.map(rowOf)]);
     if (volumes.length === 0 && !flags.json) say("No volume is mounted.");
-    else printResult(flags, volumes, columns([heading, ...volumes.map(rowOf)]));
+    else printResult(flags, volumes, [table, volumes.flatMap(explanations).join("\n")].join("\n\n").trimEnd());
   });
 }

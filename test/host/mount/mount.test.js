@@ -160,7 +160,9 @@ for (const [victim, filesystem, cleaner] of [
       process.kill(user.processes(victim)[0].pid, "SIGKILL");
       await until("it is gone", () => user.processes("nbdfuse").length === 0);
       t.is(mountsUnder(user.at("mnt")).length, 1, "nothing can be written into the folder underneath");
-      t.regex((await user.expect(0, cleaner)).stderr, /Cleaned up after/);
+      const { stderr } = await user.expect(cleaner[0] === "list" ? 0 : 1, cleaner);
+      t.regex(stderr, /Cleaned up after.*may be missing or damaged/s);
+      if (cleaner[0] === "list") t.regex((await user.expect(1, ["dismount", "--all"])).stderr, /not safely/);
       await user.leftNothing();
       await user.mount(path, "mnt");
       t.is(readFileSync(user.at("mnt/file"), "utf8"), "flushed");
