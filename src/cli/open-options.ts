@@ -14,6 +14,7 @@ import {
   readCredentials,
   readPrefixedCredentials,
 } from "./secrets.js";
+import { addTimestampOptions } from "./timestamp-options.js";
 
 export interface OpenFlags extends PasswordFlags {
   readonly system?: boolean | undefined;
@@ -45,9 +46,8 @@ export function addOpenOptions(command: Command): Command {
     .option("--backup-header", "use the backup header at the end of the volume")
     .option("--header <file>", "use a header backup file in place of the volume's header")
     .option("--read-only", "never write to the volume")
-    .option("--update-timestamps", "let writes change the container's modification time")
     .option("--protect-hidden", "protect the hidden volume inside, asking for its password");
-  return addPrefixedPasswordOptions(command, "protect-hidden", "the protected hidden volume's");
+  return addPrefixedPasswordOptions(addTimestampOptions(command), "protect-hidden", "the protected hidden volume's");
 }
 
 /** Reads the passwords that the flags call for. `writable` is what the command wants; --read-only overrides it. */

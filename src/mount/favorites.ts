@@ -1,9 +1,17 @@
-import { join, resolve } from "node:path";
+// The favourite volumes, and the file that keeps them.
+import { readdir } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
 import type { PrfName } from "../crypto/kdf.js";
 import { errorMessage, TrackzeroError, UsageError } from "../errors.js";
 import { configFolder } from "../host/folders.js";
+import type { Observer } from "../progress.js";
 import { KDF_NAMES } from "../volume/kdf-table.js";
+import { sameFile } from "../volume/new-file.js";
+import { currentMounts } from "./list.js";
+import { readSlots } from "./slots.js";
 import * as files from "./user-files.js";
+
+const DEVICES_BY_ID = "/dev/disk/by-id";
 
 /** A volume and how to mount it. It holds no password or PIM, and nothing about a hidden volume. */
 export interface Favorite {
@@ -73,6 +81,35 @@ export async function addFavorite(given: Favorite): Promise<Favorite> {
   );
   await writeFavorites(index < 0 ? [...favorites, favorite] : favorites.with(index, favorite));
   return favorite;
+}
+
+/** /dev/sdb may be another drive tomorrow. A name that udev derives from the drive itself stays. */
+async function lastingName(path: string): Promise<string> {
+  if (dirname(path) !== "/dev") return path;
+  for (const name of (await readdir(DEVICES_BY_ID).catch(() => [])).sort()) {
+    if (await sameFile(join(DEVICES_BY_ID, name), path)) return join(DEVICES_BY_ID, name);
+  }
+  return path;
+}
+
+/** Adds each mounted volume as it was mounted, the oldest first. One that is a favourite keeps its keyfiles and KDF. */
+export async function saveMountedAsFavorites(observer: Observer = {}): Promise<Favorite[]> {
+  await currentMounts(observer);
+  const slots = (await readSlots()).reverse();
+  if (slots.length === 0) throw new TrackzeroError("No volume is mounted, so there is none to save.");
+  const saved: Favorite[] = [];
+  for (const { asked, path, mountPoint, readOnly } of slots) {
+    const mount = asked ?? { path, mountPoint: mountPoint ?? undefined, readOnly };
+    let known: Favorite | undefined;
+    for (const favorite of await readFavorites()) {
+      if (favorite.partition === asked?.partition && (await sameFile(favorite.path, mount.path))) known = favorite;
+    }
+    const mountOptions = asked?.mountOptions?.length ? asked.mountOptions : undefined;
+    const choices = { ...mount, readOnly: mount.readOnly || undefined, mountOptions };
+    const kept = { path: known?.path ?? (await lastingName(mount.path)), keyfiles: known?.keyfiles, hash: known?.hash };
+    saved.push(await addFavorite({ ...choices, ...kept }));
+  }
+  return saved;
 }
 
 /** The favourites with this volume or mount point. */

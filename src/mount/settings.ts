@@ -20,6 +20,8 @@ export interface Settings {
   readonly keyfiles: readonly string[];
   readonly mountOptions: readonly string[];
   readonly readOnly: boolean;
+  /** Let writes change a container's modification time, as backup programs need. */
+  readonly updateTimestamps?: boolean | undefined;
   readonly driver: DriverChoice;
   /** The only devices that auto-mount tries. Empty is all. */
   readonly autoMountDevices: readonly string[];
@@ -35,6 +37,7 @@ export const DEFAULT_SETTINGS: Settings = {
   keyfiles: [],
   mountOptions: [],
   readOnly: false,
+  updateTimestamps: false,
   driver: "auto",
   autoMountDevices: [],
 };
@@ -52,6 +55,7 @@ const READERS: files.Readers<Settings> = {
   keyfiles: files.listOf(files.storedPath),
   mountOptions: files.optionList,
   readOnly: files.yesOrNo,
+  updateTimestamps: files.yesOrNo,
   driver: files.wordFrom(DRIVERS),
   autoMountDevices: files.listOf(files.storedPath),
 };
@@ -90,6 +94,7 @@ export function withSettings(options: MountOptions, settings: Settings): MountOp
   return {
     ...options,
     readOnly: options.readOnly ?? (settings.readOnly && !options.filesystemOptions?.includes("rw")),
+    updateTimestamps: options.updateTimestamps ?? settings.updateTimestamps,
     driver: options.driver ?? settings.driver,
     filesystemOptions: options.filesystemOptions ?? settings.mountOptions,
     cachePassword: options.cachePassword ?? settings.cachePasswords,

@@ -4,6 +4,8 @@ export const rows: readonly CommandRow[] = [
   { name: "mount", summary: "Mount a volume, decrypted on the fly", example: "mount secret.hc /mnt/secret" },
   { name: "dismount", summary: "Dismount a volume, or all of them", example: "dismount /mnt/secret" },
   { name: "list", summary: "Show the mounted volumes", example: "list --json" },
+  { name: "fsck", summary: "Check or repair the file system in a volume", example: "fsck secret.hc --repair" },
+  { name: "devices", summary: "Show the disks and partitions, and which may hold a volume", example: "devices" },
   {
     name: "serve",
     summary: "Serve a volume over NBD, on a private Unix socket",
@@ -20,6 +22,12 @@ export const rows: readonly CommandRow[] = [
     name: "favorites add",
     summary: "Remember a volume and how to mount it",
     example: "favorites add secret.hc /mnt/secret --read-only",
+  },
+  { name: "favorites save", summary: "Make the mounted volumes favourites", example: "favorites save" },
+  {
+    name: "favorites at-login",
+    summary: "Mount the favourites at each login to a desktop, or stop doing so",
+    example: "favorites at-login on",
   },
   { name: "favorites remove", summary: "Forget a favourite", example: "favorites remove secret.hc" },
   { name: "favorites mount", summary: "Mount all the favourites, or those named", example: "favorites mount --cache" },

@@ -1,0 +1,17 @@
+import type { Command } from "commander";
+import { autostartPath, mountsAtLogin, setMountAtLogin } from "../../../mount/autostart.js";
+import { readField, yesOrNo } from "../../../mount/user-files.js";
+import { type CommonFlags, printResult } from "../../output.js";
+
+export function define(command: Command): void {
+  command
+    .argument("[state]", "on or off; with neither, show which it is")
+    .action(async (state: string | undefined, flags: CommonFlags) => {
+      if (state !== undefined) await setMountAtLogin(readField("at-login", yesOrNo, state));
+      const [atLogin, path] = [mountsAtLogin(), autostartPath()];
+      const text = atLogin
+        ? `The favourites are mounted when you log in to a desktop, through ${path}`
+        : "The favourites are not mounted at login.";
+      printResult(flags, { atLogin, path }, text);
+    });
+}

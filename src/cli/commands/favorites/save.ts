@@ -1,0 +1,12 @@
+import type { Command } from "commander";
+import { saveMountedAsFavorites } from "../../../mount/favorites.js";
+import { observed } from "../../observer.js";
+import { type CommonFlags, printResult, say } from "../../output.js";
+
+export function define(command: Command): void {
+  command.action(async (flags: CommonFlags) => {
+    const saved = await observed(saveMountedAsFavorites);
+    printResult(flags, saved, saved.map(({ path }) => `${path} is a favourite.`).join("\n"));
+    say("Keyfiles are not remembered from a mount. To store their paths: trackzero favorites add --keyfile");
+  });
+}
