@@ -34,13 +34,13 @@ async function askIfRunning(request: Fields): Promise<Fields | undefined> {
 /** Starts the agent if need be. It stays for as long as our channel to it is open, and then while it has work. */
 async function tell(request: Fields): Promise<Fields> {
   const reply = await askIfRunning(request);
-  if (reply) return reply;
+  if (reply && !reply.ending) return reply;
   for (let attempt = 0; attempt < START_ATTEMPTS; attempt++) {
     const agent = startInBackground("agent-main.js");
     try {
       await Promise.race([once(agent, "message"), once(agent, "exit")]);
       const firstReply = await askIfRunning(request);
-      if (firstReply) return firstReply;
+      if (firstReply && !firstReply.ending) return firstReply;
     } finally {
       leaveInBackground(agent);
     }

@@ -55,6 +55,7 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
   const idleSlots = idleClock();
   const [socketPath, cachePath] = [await agentSocket(), await cacheSocket()];
   let requests = 0;
+  let arriving = 0;
   let ending: Promise<void> | undefined;
 
   // Without logind, a sleep shows only afterwards. Nothing that was cached before it is given out or kept.
@@ -69,7 +70,8 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
     if (typeof from !== "string" || !OFFER_NAME.test(from)) throw new TrackzeroError("That is no password.");
     const obstacle = await power.obstacle();
     if (hasSlept()) cache.wipe();
-    if (ending || power.isUnderWay() || !(await cache.add(join(dirname(socketPath), from)))) {
+    if (ending) return { ending: true };
+    if (power.isUnderWay() || !(await cache.add(join(dirname(socketPath), from)))) {
       return { warnings: ["The password is not cached: the machine is about to sleep, or the cache was just wiped."] };
     }
     const late =
@@ -80,7 +82,10 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
   async function answer(request: Fields): Promise<Fields> {
     requests += 1;
     await offering;
-    if (request.type === "fetch") return takePassword(request.from);
+    if (request.type === "fetch") {
+      arriving += 1;
+      return takePassword(request.from).finally(() => arriving--);
+    }
     if (request.type === "wipe") {
       const wiped = cache.wipe();
       await stopAnswering();
@@ -121,7 +126,7 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
       const slots = await liveSlots();
       for (const slot of await idleSlots(slots)) await dismount(slot, slot.autoDismount.force);
       const watching = slots.some(({ autoDismount }) => canWatchPower() || autoDismount.idleMinutes > 0);
-      if (entries().length === 0 && !watching && requests === requestsBefore && !isAwaited()) break;
+      if (entries().length + arriving === 0 && !watching && requests === requestsBefore && !isAwaited()) break;
       await sleep(TICK_MS);
       power.mend();
     }

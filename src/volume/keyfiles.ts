@@ -88,7 +88,6 @@ function stir(pool: Uint8Array, contents: Uint8Array): void {
 /** The password with the files' contents added in. The order of the files does not matter. */
 export async function applyKeyfiles(password: Uint8Array, files: readonly string[]): Promise<Buffer> {
   const pool = secretBytes(password.length > POOL_BYTES ? 2 * POOL_BYTES : POOL_BYTES);
-  pool.set(password);
   for (const path of files) {
     const contents = await readStart(path, KEYFILE_BYTES_USED).catch((error: unknown) => {
       throw unreadable(path, error);
@@ -97,6 +96,8 @@ export async function applyKeyfiles(password: Uint8Array, files: readonly string
     stir(pool, contents);
     contents.fill(0);
   }
+  // Last, so that a keyfile that fails leaves no copy of the password.
+  for (const [index, byte] of password.entries()) pool[index] = (pool[index] ?? 0) + byte;
   return pool;
 }
 

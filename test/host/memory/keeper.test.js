@@ -1,9 +1,9 @@
 // The keeper and `serve` hold keys only in locked memory, and cannot dump core.
 import { once } from "node:events";
-import { chmodSync, mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import test from "ava";
 import { execa } from "execa";
-import { fileWith } from "../../support/cli.js";
+import { binary, fileWith, trackzeroAtTerminal } from "../../support/cli.js";
 import { driveSecrets, findSecrets, freshPassword, volumeSecrets } from "../../support/memory.js";
 import { HIDDEN_PASSWORD, inOwnNamespace, MIB, mountUser, PASSWORD, until } from "../../support/mounts.js";
 
@@ -127,3 +127,31 @@ test.serial(
     });
   },
 );
+
+test.serial("serve holds no password that was typed, or came from a shell's pipe", async (t) => {
+  const user = mountUser(t);
+  const path = await user.volume("volume", { filesystem: "none" });
+  const secrets = await volumeSecrets(path, PASSWORD);
+  const args = ["serve", path, "--socket", user.at("socket")];
+  async function inspect(serving) {
+    await until("the socket appears", () => existsSync(user.at("socket")), 30_000);
+    const { pid } = user.processes(" serve ").find(({ command }) => command.startsWith(process.execPath));
+    await until("the reader ends", () => user.processes("password-reader").length === 0, 30_000);
+    t.deepEqual(findSecrets(pid, secrets), ["master key, locked"]);
+    process.kill(pid);
+    t.is((await serving).exitCode, 0);
+  }
+  const piping = ["bash", "-c", 'exec "$@" --password-file <(cat password)', "bash", process.execPath, binary];
+  await inspect(user.run(args, { command: piping }));
+
+  const typing = trackzeroAtTerminal(args, { env: user.env });
+  let screen = "";
+  typing.stdout.on("data", (chunk) => {
+    screen += chunk;
+  });
+  await until("the password is asked for", () => screen.includes("Password"), 30_000);
+  typing.stdin.write(`${PASSWORD}\r`);
+  await inspect(typing);
+
+  t.regex((await user.expect(2, [...args, "--password-file", "missing"])).stderr, /missing does not exist/);
+});

@@ -24,6 +24,8 @@ test.serial("from npm pack, the binary encrypts and the library is typed", async
   await npm(project, "install", tarball);
   t.true(readdirSync(join(project, "node_modules/trackzero/dist/boot")).length > 16);
   await expectWorking(t, join(project, "node_modules/.bin/trackzero"));
+  const doctor = await trackzeroJson(t, ["doctor"], 0, { command: [join(project, "node_modules/.bin/trackzero")] });
+  t.true(doctor.addon.loaded);
 
   const program = [
     'import { systemStatus, type SystemState } from "trackzero";',
