@@ -2,7 +2,9 @@ import type { Options } from "execa";
 import { TrackzeroError } from "../errors.js";
 import { requireTool } from "./tools.js";
 
-export type RunOptions = Pick<Options, "cwd" | "env" | "input" | "timeout" | "cancelSignal">;
+export type RunOptions = Pick<Options, "cwd" | "env" | "timeout" | "cancelSignal"> & {
+  readonly input?: string | Uint8Array;
+};
 
 export interface RunResult {
   readonly exitCode: number | undefined;
@@ -16,7 +18,10 @@ export async function tryTool(name: string, args: readonly string[], options: Ru
   const { execa } = await import("execa");
   const stdin = options.input === undefined ? "ignore" : "pipe";
   const env = { LC_ALL: "C.UTF-8", ...options.env };
-  const result = await execa(requireTool(name), args, { ...options, env, stdin, reject: false });
+  const child = execa(requireTool(name), args, { ...options, input: undefined, env, stdin, reject: false });
+  // Given to execa, the input would be copied where the caller cannot wipe it.
+  child.stdin?.end(options.input);
+  const result = await child;
   const stderr = result.stderr || (result.exitCode === undefined ? (result.shortMessage ?? "") : "");
   return { exitCode: result.exitCode, stdout: result.stdout, stderr };
 }

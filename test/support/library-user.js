@@ -1,5 +1,6 @@
 // A program that stays alive after using the library. Each message names a step; passwords come from files, as bytes.
 import { closeSync, openSync, readSync } from "node:fs";
+import { runTool } from "../../dist/src/host/run.js";
 
 const trackzero = await import("../../dist/src/index.js");
 
@@ -22,6 +23,8 @@ const STEPS = {
   async call(name, path, options) {
     held = await trackzero[name](path, ...passwords, options);
   },
+  /** As a key reaches dmsetup. */
+  feedTool: () => runTool("wc", [], { input: passwords[0].password }),
   close: () => held.close(),
   dismount: (path) => trackzero.dismountVolume(path),
   async recall() {

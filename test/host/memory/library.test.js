@@ -63,6 +63,7 @@ test.serial("mounting, caching, recalling and serving leave nothing", async (t) 
   await step("dismount", path);
   await step("recall");
   t.deepEqual(find(secrets), ["password, unlocked"]);
+  await step("feedTool");
   await step("wipePasswords");
   t.deepEqual(find(secrets), []);
 
