@@ -110,6 +110,7 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
     }
   }
 
+  let hearsPower = canWatchPower();
   const power = watchPower({ prepare, onLost: cache.wipe });
   const control = answerRequests(socketPath, answer);
   const offering = control.then(() => offerSecrets(cachePath, entries));
@@ -125,7 +126,9 @@ export async function runAgent(onListening: () => void, isAwaited: () => boolean
       const requestsBefore = requests;
       const slots = await liveSlots();
       for (const slot of await idleSlots(slots)) await dismount(slot, slot.autoDismount.force);
-      const watching = slots.some(({ autoDismount }) => canWatchPower() || autoDismount.idleMinutes > 0);
+      // A bus that has been there comes back.
+      hearsPower ||= canWatchPower();
+      const watching = slots.some(({ autoDismount }) => hearsPower || autoDismount.idleMinutes > 0);
       if (entries().length + arriving === 0 && !watching && requests === requestsBefore && !isAwaited()) break;
       await sleep(TICK_MS);
       power.mend();

@@ -31,9 +31,10 @@ export async function fakeLogind(user) {
     env: { PATH: `${user.at("bin")}:${process.env.PATH}` },
     signal: (member, value) =>
       execa("dbus-send", [...from, `org.freedesktop.login1.Manager.${member}`, `boolean:${value}`]),
-    async restartBus() {
+    async restartBus(meanwhile) {
       bus.kill();
       await bus;
+      await meanwhile();
       await startBus();
     },
   };

@@ -1,4 +1,5 @@
 // Searches the memory of a process that the test has started for passwords and keys. This needs root.
+import { execFileSync } from "node:child_process";
 import { createHmac, randomBytes } from "node:crypto";
 import { closeSync, openSync, readFileSync, readSync } from "node:fs";
 import { JOURNAL_KEY_LABEL } from "../../dist/src/convert/record-layout.js";
@@ -10,6 +11,7 @@ import { withHeader } from "../../dist/src/volume/open.js";
 
 /** Half a key is enough to find. free() writes over the first bytes of a block, and a register holds no more. */
 const PIECE_BYTES = 16;
+const PAGE_BYTES = Number(execFileSync("getconf", ["PAGESIZE"]));
 
 export const freshPassword = () => randomBytes(20).toString("hex");
 
@@ -60,25 +62,41 @@ function writtenMappings(pid) {
     });
 }
 
+/** The runs of a mapping's pages that are in RAM or in swap space. Most of a thread's stack is neither. */
+function* usedRuns(pagemap, { start, end }) {
+  const entries = Buffer.alloc((Number(end - start) / PAGE_BYTES) * 8);
+  readSync(pagemap, entries, 0, entries.length, (start / BigInt(PAGE_BYTES)) * 8n);
+  const used = Array.from({ length: entries.length / 8 }, (_, page) => (entries[8 * page + 7] & 0xc0 ? "x" : " "));
+  for (const run of used.join("").matchAll(/x+/g)) {
+    yield { address: start + BigInt(run.index * PAGE_BYTES), lengthBytes: run[0].length * PAGE_BYTES };
+  }
+}
+
+function readMemory(memory, { address, lengthBytes }) {
+  const bytes = Buffer.alloc(lengthBytes);
+  try {
+    readSync(memory, bytes, 0, lengthBytes, address);
+  } catch (error) {
+    // The process has unmapped it meanwhile.
+    if (error.code !== "EIO") throw error;
+  }
+  return bytes;
+}
+
 /** Where the secrets are, sorted: "master key, locked" or "password, unlocked", for example. */
 export function findSecrets(pid, secrets) {
   const found = new Set();
-  const memory = openSync(`/proc/${pid}/mem`, "r");
+  const [memory, pagemap] = ["mem", "pagemap"].map((name) => openSync(`/proc/${pid}/${name}`, "r"));
   try {
-    for (const { start, end, locked } of writtenMappings(pid)) {
-      const bytes = Buffer.alloc(Number(end - start));
-      try {
-        readSync(memory, bytes, 0, bytes.length, start);
-      } catch (error) {
-        // The process has unmapped it meanwhile.
-        if (error.code !== "EIO") throw error;
-      }
+    for (const mapping of writtenMappings(pid)) {
+      const bytes = Buffer.concat([...usedRuns(pagemap, mapping)].map((run) => readMemory(memory, run)));
       for (const [name, traces] of Object.entries(secrets)) {
-        if (traces.some((trace) => bytes.includes(trace))) found.add(`${name}, ${locked ? "locked" : "unlocked"}`);
+        if (!traces.some((trace) => bytes.includes(trace))) continue;
+        found.add(`${name}, ${mapping.locked ? "locked" : "unlocked"}`);
       }
     }
   } finally {
-    closeSync(memory);
+    for (const fd of [memory, pagemap]) closeSync(fd);
   }
   return [...found].sort();
 }
