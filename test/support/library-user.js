@@ -8,12 +8,12 @@ let passwords = [];
 let held;
 
 const STEPS = {
-  readPasswords(...paths) {
+  readPasswords(paths, pim) {
     passwords = paths.map((path) => {
       const [bytes, fd] = [Buffer.from(new ArrayBuffer(128)), openSync(path, "r")];
       const password = bytes.subarray(0, readSync(fd, bytes));
       closeSync(fd);
-      return { password };
+      return { password, pim };
     });
   },
   wipePasswords() {

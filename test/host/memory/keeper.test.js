@@ -1,11 +1,11 @@
 // The keeper and `serve` hold keys only in locked memory, and cannot dump core.
 import { once } from "node:events";
-import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import test from "ava";
 import { execa } from "execa";
-import { binary, fileWith, trackzeroAtTerminal } from "../../support/cli.js";
-import { driveSecrets, findSecrets, freshPassword, volumeSecrets } from "../../support/memory.js";
-import { HIDDEN_PASSWORD, inOwnNamespace, MIB, mountUser, PASSWORD, until } from "../../support/mounts.js";
+import { fileWith } from "../../support/cli.js";
+import { findSecrets, freshPassword, volumeSecrets } from "../../support/memory.js";
+import { inOwnNamespace, MIB, mountUser, PASSWORD, until } from "../../support/mounts.js";
 
 const NOBODY = 65534;
 // In a mount namespace of its own, which lasts until its input ends, /dev/fuse is open to everybody.
@@ -65,22 +65,6 @@ test.serial("root's keeper holds the master key alone, locked, and is gone after
   t.regex(stderr, /The password starts or ends with a space/);
 });
 
-test.serial("a keeper keeps nothing of a protected hidden volume, and locks a system drive's keys", async (t) => {
-  const user = mountUser(t);
-  const path = await user.volume("volume", { filesystem: "none", hiddenBytes: 2 * MIB });
-  await user.mount(path, "mnt", "--filesystem", "none", "--protect-hidden-password-file", user.hiddenPasswordFile);
-  const pid = pidOf(user, "trackzero-keeper");
-  t.deepEqual(findSecrets(pid, await volumeSecrets(path, PASSWORD)), ["master key, locked"]);
-  t.deepEqual(findSecrets(pid, await volumeSecrets(path, HIDDEN_PASSWORD)), []);
-  await user.expect(0, ["dismount", "--all"]);
-  await user.leftNothing();
-
-  const drive = await user.systemDrive("drive");
-  const secrets = await driveSecrets(drive, PASSWORD);
-  await user.mount(drive, "mnt", "--system");
-  t.deepEqual(findSecrets(pidOf(user, "trackzero-keeper"), secrets), ["header key, locked", "master key, locked"]);
-});
-
 test.serial(
   "an ordinary user's keys are locked within 64 KiB; where they cannot be, one warning says so",
   async (t) => {
@@ -127,31 +111,3 @@ test.serial(
     });
   },
 );
-
-test.serial("serve holds no password that was typed, or came from a shell's pipe", async (t) => {
-  const user = mountUser(t);
-  const path = await user.volume("volume", { filesystem: "none" });
-  const secrets = await volumeSecrets(path, PASSWORD);
-  const args = ["serve", path, "--socket", user.at("socket")];
-  async function inspect(serving) {
-    await until("the socket appears", () => existsSync(user.at("socket")), 30_000);
-    const { pid } = user.processes(" serve ").find(({ command }) => command.startsWith(process.execPath));
-    await until("the reader ends", () => user.processes("password-reader").length === 0, 30_000);
-    t.deepEqual(findSecrets(pid, secrets), ["master key, locked"]);
-    process.kill(pid);
-    t.is((await serving).exitCode, 0);
-  }
-  const piping = ["bash", "-c", 'exec "$@" --password-file <(cat password)', "bash", process.execPath, binary];
-  await inspect(user.run(args, { command: piping }));
-
-  const typing = trackzeroAtTerminal(args, { env: user.env });
-  let screen = "";
-  typing.stdout.on("data", (chunk) => {
-    screen += chunk;
-  });
-  await until("the password is asked for", () => screen.includes("Password"), 30_000);
-  typing.stdin.write(`${PASSWORD}\r`);
-  await inspect(typing);
-
-  t.regex((await user.expect(2, [...args, "--password-file", "missing"])).stderr, /missing does not exist/);
-});

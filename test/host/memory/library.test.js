@@ -8,7 +8,7 @@ import { mbrDisk } from "../../support/disks.js";
 import { driveSecrets, findSecrets, freshPassword, volumeSecrets } from "../../support/memory.js";
 import { MIB, mountUser } from "../../support/mounts.js";
 
-function libraryUser(t) {
+function libraryUser(t, pim = 0) {
   const user = mountUser(t);
   const env = { ...process.env, ...user.env };
   const child = fork(join(root, "test/support/library-user.js"), { env, execArgv: [] });
@@ -19,7 +19,11 @@ function libraryUser(t) {
     if (failure) throw new Error(failure);
   }
   const read = (passwords) =>
-    step("readPasswords", ...passwords.map((password, i) => fileWith(user.folder, `password${i}`, password)));
+    step(
+      "readPasswords",
+      passwords.map((password, i) => fileWith(user.folder, `password${i}`, password)),
+      pim,
+    );
   return {
     ...{ user, step, read },
     find: (secrets) => findSecrets(child.pid, secrets),
@@ -30,15 +34,15 @@ function libraryUser(t) {
   };
 }
 
-for (const [format, options] of [
-  ["TrueCrypt", { format: "truecrypt", cipher: "aes-twofish-serpent" }],
-  ["VeraCrypt", { cipher: "camellia" }],
+for (const [format, pim, options] of [
+  ["TrueCrypt", 0, { format: "truecrypt", cipher: "aes-twofish-serpent" }],
+  ["VeraCrypt", 1, { cipher: "camellia" }],
 ]) {
   test.serial(`creating, opening and changing the password of a ${format} volume leave nothing`, async (t) => {
-    const { user, step, read, call, find } = libraryUser(t);
+    const { user, step, read, call, find } = libraryUser(t, pim);
     const [path, password, next] = [user.at("volume"), freshPassword(), freshPassword()];
     await call("createVolume", path, [password], { sizeBytes: MIB, filesystem: "none", ...options });
-    const secrets = await volumeSecrets(path, password);
+    const secrets = await volumeSecrets(path, password, { pim });
     t.deepEqual(find(secrets), []);
 
     await read([password]);
@@ -49,7 +53,7 @@ for (const [format, options] of [
     t.deepEqual(find(secrets), []);
 
     await call("changePassword", path, [password, next]);
-    t.deepEqual([...find(secrets), ...find(await volumeSecrets(path, next))], []);
+    t.deepEqual([...find(secrets), ...find(await volumeSecrets(path, next, { pim }))], []);
   });
 }
 
