@@ -18,9 +18,10 @@ import { HEADER_BYTES } from "./header.js";
 import type { VolumeInfo } from "./info.js";
 import { type ByteRange, HEADER_GROUP_BYTES, MAX_VOLUME_BYTES, roundDown } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
-import { alreadyExists, pathExists, writeNewFile } from "./new-file.js";
+import { alreadyExists, pathExists } from "./new-file.js";
 import { populate } from "./populate.js";
 import { chooseRecipe, FORMATS, type Recipe, type RecipeOptions } from "./recipe.js";
+import { writeUserFile } from "./user-file.js";
 
 export interface ContentOptions {
   /** FAT unless given; exFAT where FAT cannot span the volume. */
@@ -150,7 +151,7 @@ export async function buildVolume(
   if (isDevice) return using(openContainer(path, { writable: true }), write);
 
   const writeFile = (claim?: Claim): Promise<VolumeInfo> =>
-    writeNewFile(path, overwrite, async (file, partialPath) => {
+    writeUserFile(path, overwrite, async (file, partialPath) => {
       if (options.dynamic) await allowHoles(partialPath);
       await sizeFile(file, path, hostBytes, options);
       const info = await using(openFileDevice(partialPath, { writable: true }), write);

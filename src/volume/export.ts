@@ -9,8 +9,9 @@ import { openContainer } from "./container.js";
 import { type ChunkHandler, meterFor, pump, readerOf, totalBytes } from "./copy.js";
 import type { ByteRange } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
-import { alreadyExists, writeNewFile } from "./new-file.js";
+import { alreadyExists } from "./new-file.js";
 import type { OpenVolume } from "./open.js";
+import { writeUserFile } from "./user-file.js";
 
 /** A path, or a stream, which is left open. */
 export type Destination = string | Writable;
@@ -68,7 +69,9 @@ export async function copyOut(
   if (stats?.isFIFO() || stats?.isCharacterDevice()) {
     return using(open(destination, constants.O_WRONLY), (file) => copy(appenderTo(file)));
   }
-  return writeNewFile(destination, options.overwrite === true || stats !== undefined, (file) => copy(appenderTo(file)));
+  return writeUserFile(destination, options.overwrite === true || stats !== undefined, (file) =>
+    copy(appenderTo(file)),
+  );
 }
 
 /** Writes a volume's decrypted data area. A file is private, and gets its name only when it is whole. */

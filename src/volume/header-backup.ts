@@ -5,10 +5,10 @@ import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js
 import { HEADER_BYTES } from "./header.js";
 import { HEADER_AREA_BYTES, HEADER_GROUP_BYTES, hasOldLayout, isHidden, OLD_HIDDEN_HEADER_FROM_END } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
-import { writeNewFile } from "./new-file.js";
 import { neededToOpen, withHeader } from "./open.js";
 import { sealAfresh } from "./seal.js";
 import { sameSealing, wipeUnlocked } from "./unlock.js";
+import { writeUserFile } from "./user-file.js";
 
 export interface BackupOptions extends FindOptions {
   /** Also back up the hidden volume's header, which these open. */
@@ -63,7 +63,7 @@ export async function backupHeader(
       const file = await (hasOldLayout(found.header)
         ? oldLayoutFile(host, opened)
         : newLayoutFile(opened, options.signal));
-      await writeNewFile(backupPath, options.overwrite === true, (handle) => handle.writeFile(file));
+      await writeUserFile(backupPath, options.overwrite === true, (handle) => handle.writeFile(file));
       const headers = new Set(opened.map(([{ header }]) => (isHidden(header) ? "hidden" : "standard")));
       return { sizeBytes: file.length, headers: [...headers] };
     } finally {

@@ -5,7 +5,8 @@ import { dirname, join } from "node:path";
 import { secretBytes } from "../crypto/secret-memory.js";
 import { errorCode, errorMessage, RefusedError, UsageError } from "../errors.js";
 import { MIB } from "../sizes.js";
-import { sameFile, writeNewFile } from "./new-file.js";
+import { sameFile } from "./new-file.js";
+import { writeUserFile } from "./user-file.js";
 
 /** Only this much of a keyfile counts. */
 export const KEYFILE_BYTES_USED: number = MIB;
@@ -115,7 +116,7 @@ export async function generateKeyfile(path: string, options: GenerateKeyfileOpti
     );
   }
   const contents = randomBytes(sizeBytes);
-  await writeNewFile(path, overwrite, (file) => file.writeFile(contents)).finally(() => contents.fill(0));
+  await writeUserFile(path, overwrite, (file) => file.writeFile(contents)).finally(() => contents.fill(0));
 }
 
 /** Refuses to write a file that is one of the keyfiles, or that would become one by joining their folder. */

@@ -24,6 +24,8 @@ export interface MkfsCommand {
   /** The file's path is added after these. */
   readonly args: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
+  /** Changes the new file system, which is in the file `image`. */
+  readonly afterwards?: (image: string, observer: Observer) => Promise<unknown>;
 }
 
 const TMPFS_MAGIC = 0x0102_1994;
@@ -52,7 +54,7 @@ async function writtenRanges(path: string, sizeBytes: number): Promise<ByteRange
 }
 
 export async function prepareWithTool(
-  { tool, args, env = {} }: MkfsCommand,
+  { tool, args, env = {}, afterwards }: MkfsCommand,
   sizeBytes: number,
   observer: Observer,
 ): Promise<PreparedFilesystem> {
@@ -72,6 +74,7 @@ export async function prepareWithTool(
         "Choose another --size, --cluster-size or --filesystem. A large one needs room in /dev/shm.",
       );
     }
+    await afterwards?.(path, observer);
     const ranges = await writtenRanges(path, sizeBytes);
     const meter = meterFor("Writing the file system", totalBytes(ranges), observer);
     return {

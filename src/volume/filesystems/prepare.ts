@@ -6,9 +6,10 @@ import { formatSize, KIB, MIB } from "../../sizes.js";
 import { writeZeros } from "../copy.js";
 import { formatFat, MAX_FAT_SECTORS, planFat } from "../fat/format.js";
 import { isPowerOfTwo } from "../fat/geometry.js";
+import { btrfsCommand, extCommand } from "./linux.js";
 import { type MkfsCommand, type PreparedFilesystem, prepareWithTool } from "./mkfs.js";
 
-export type FilesystemName = "fat" | "exfat" | "ntfs" | "ext4" | "none";
+export type FilesystemName = "fat" | "exfat" | "ntfs" | "ext4" | "ext3" | "ext2" | "btrfs" | "none";
 
 export interface FilesystemRequest {
   readonly sizeBytes: number;
@@ -56,16 +57,9 @@ function ntfsCommand({ sectorBytes, clusterBytes }: FilesystemRequest): MkfsComm
   return { tool: "mkntfs", args: ["--quick", "--force", "--quiet", ...geometry, ...optional("-c", clusterBytes)] };
 }
 
-function ext4Command({ sectorBytes, clusterBytes }: FilesystemRequest): MkfsCommand {
-  const owner = `${process.getuid?.() ?? 0}:${process.getgid?.() ?? 0}`;
-  const extended = `nodiscard,lazy_itable_init=1,lazy_journal_init=1,root_owner=${owner}`;
-  const blockBytes = clusterBytes ?? (sectorBytes > KIB ? 4 * KIB : undefined);
-  return {
-    tool: "mke2fs",
-    args: ["-q", "-F", "-t", "ext4", "-m", "0", "-E", extended, ...optional("-b", blockBytes)],
-    // mke2fs would otherwise zero blocks by punching holes, and holes are not copied.
-    env: { UNIX_IO_NOZEROOUT: "1" },
-  };
+function extRow(type: string, description: string): FilesystemRow {
+  const prepare = byTool((request) => extCommand(type, request));
+  return { description, minBytes: 256 * KIB, clusters: [KIB, 4 * KIB], prepare };
 }
 
 export const FILESYSTEMS: Readonly<Record<FilesystemName, FilesystemRow>> = {
@@ -85,7 +79,10 @@ export const FILESYSTEMS: Readonly<Record<FilesystemName, FilesystemRow>> = {
     prepare: byTool(exfatCommand),
   },
   ntfs: { description: "NTFS: Windows", minBytes: 2 * MIB, clusters: [512, 2 * MIB], prepare: byTool(ntfsCommand) },
-  ext4: { description: "ext4: Linux", minBytes: 256 * KIB, clusters: [KIB, 4 * KIB], prepare: byTool(ext4Command) },
+  ext4: extRow("ext4", "ext4: Linux"),
+  ext3: extRow("ext3", "ext3: old Linux"),
+  ext2: extRow("ext2", "ext2: old Linux, without a journal"),
+  btrfs: { description: "Btrfs: Linux, mounted by root", minBytes: 16 * MIB, prepare: byTool(btrfsCommand) },
   none: {
     description: "None: format it yourself",
     minBytes: 0,
@@ -131,7 +128,10 @@ export async function prepareFilesystem(
     );
   }
   if (clusterBytes !== undefined) {
-    if (!clusters) throw new UsageError("A volume without a file system has no cluster size.");
+    if (!clusters)
+      throw new UsageError(
+        name === "none" ? "A volume without a file system has no cluster size." : `${name} takes no cluster size.`,
+      );
     const [least, most] = [Math.max(clusters[0], sectorBytes), clusters[1]];
     if (!isPowerOfTwo(clusterBytes) || clusterBytes < least || clusterBytes > most) {
       throw new UsageError(
