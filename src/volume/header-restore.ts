@@ -6,10 +6,14 @@ import { KIB } from "../sizes.js";
 import type { Credentials } from "./credentials.js";
 import { dataDevice } from "./data-device.js";
 import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header.js";
+import { HEADER_BYTES } from "./header-fields.js";
 import { describeVolume, type VolumeInfo } from "./info.js";
-import { type ByteRange, dataArea, expectedHostBytes, isHidden, roundDown } from "./layout.js";
+import { type ByteRange, dataArea, expectedHostBytes, headerOffset, isHidden, roundDown } from "./layout.js";
+import { listsPartitions } from "./occupant.js";
 import { withHeader } from "./open.js";
 import { checkWipePasses, rewriteHeader } from "./rewrite-header.js";
+import { signatureHint } from "./signatures.js";
+import { keepReplacedHeader } from "./spare-header.js";
 import { looksRandom } from "./trials.js";
 import { sameSealing, unlockHeader, wipeUnlocked } from "./unlock.js";
 
@@ -24,9 +28,14 @@ export interface RestoreOptions extends Omit<FindOptions, "backupHeader" | "head
 
 const SAMPLES = 64;
 const SAMPLE_BYTES = 16 * KIB;
+/** Enough for a boot sector or an ext superblock. */
+const START_BYTES = 2 * KIB;
 
-/** A wrong key turns every sector into noise, so a single sector with structure proves the key right. */
-function decryptsToStructure(host: BlockDevice, area: ByteRange, found: FoundHeader): Promise<boolean> {
+/**
+ * A wrong key turns every sector into noise, so a single sector with structure shows that the key wrote it. Every new
+ * volume has its start written. Further on, a quick format leaves the sectors of the volume that was there before.
+ */
+function findStructure(host: BlockDevice, area: ByteRange, found: FoundHeader): Promise<"start" | "later" | undefined> {
   return using(dataDevice(host, area, { ...found, keyMaterial: found.header.keyMaterial }), async (device) => {
     const lengthBytes = Math.min(SAMPLE_BYTES, device.sizeBytes);
     const spread = (index: number): number => Math.floor((device.sizeBytes - lengthBytes) * (index / (SAMPLES - 1)));
@@ -38,10 +47,11 @@ function decryptsToStructure(host: BlockDevice, area: ByteRange, found: FoundHea
       for (let at = 0; stored && plain && at < lengthBytes; at += SECTOR_BYTES) {
         // A sector that was never written proves nothing: under any key, CBC turns zeros into a repeating pattern.
         const isCiphertext = looksRandom(stored.subarray(at, at + SECTOR_BYTES));
-        if (isCiphertext && !looksRandom(plain.subarray(at, at + SECTOR_BYTES))) return true;
+        if (!isCiphertext || looksRandom(plain.subarray(at, at + SECTOR_BYTES))) continue;
+        return start + at < START_BYTES ? "start" : "later";
       }
     }
-    return false;
+    return undefined;
   });
 }
 
@@ -83,6 +93,57 @@ function areaWithin(host: BlockDevice, path: string, { header }: FoundHeader, so
   );
 }
 
+/** The sector that a restore overwrites, unless it is plainly no header. */
+async function presentHeader(host: BlockDevice, { header }: FoundHeader): Promise<Buffer | undefined> {
+  const sector = await readBytes(host, headerOffset(header, host.sizeBytes), HEADER_BYTES).catch(() => undefined);
+  return sector && looksRandom(sector) ? sector : undefined;
+}
+
+/** Whether the key is shown to be that of the volume which is there now. Doubt is a refusal, unless it is forced. */
+async function checkKeyFits(
+  host: BlockDevice,
+  { path, source, area }: { readonly path: string; readonly source: string; readonly area: ByteRange },
+  found: FoundHeader,
+  credentials: Credentials,
+  options: RestoreOptions,
+): Promise<boolean> {
+  const structure = await findStructure(host, area, found);
+  if (structure === "start") return true;
+  const matches = await matchesOwnHeader(host, found, credentials, options);
+  if (matches) return true;
+  if (structure === "later") {
+    if (options.force) return false;
+    // A header that is plainly gone belongs to no newer volume.
+    if (matches === undefined && !(await presentHeader(host, found))) return false;
+    throw new RefusedError(
+      `${source} decrypts parts of ${path}, but not its start. It may belong to a volume that was there before.`,
+      "Find the backup of the present volume. If this is it, and the start is damaged, add --force.",
+    );
+  }
+  if (matches === false) throw doesNotFit(source, path, "the volume's own header holds another key.");
+  const isPartitioned = await readBytes(host, 0, SECTOR_BYTES).then(listsPartitions, () => false);
+  const signature = (await signatureHint(host)) ?? (isPartitioned ? "It has a partition table." : undefined);
+  if (signature) throw doesNotFit(source, path, `its key decrypts none of the data. ${signature}`);
+  if (options.force) return false;
+  throw new RefusedError(
+    `${source} does not seem to belong to ${path}: its key decrypts the data to nothing but noise.`,
+    "Find the backup of this volume. If the volume does hold nothing but random data, add --force.",
+  );
+}
+
+/** The volume may have no embedded backup, so the header that a forced restore overwrites may be its only one. */
+async function keepPresentHeader(
+  host: BlockDevice,
+  path: string,
+  found: FoundHeader,
+  observer: Observer,
+): Promise<void> {
+  const present = await presentHeader(host, found);
+  if (!present) return;
+  const kept = await keepReplacedHeader(path, present);
+  observer.onWarning?.(`The header that is replaced is kept in ${kept}, for --from. Delete it once your files open.`);
+}
+
 /** Puts back the header that the credentials open in a backup, once its key is shown to fit the volume. */
 export async function restoreHeader(
   path: string,
@@ -95,15 +156,8 @@ export async function restoreHeader(
   return withHeader(path, credentials, finding, async (host, found) => {
     const source = from === undefined ? "The backup header" : `The header in ${from}`;
     const area = areaWithin(host, path, found, source);
-    const fits =
-      (await decryptsToStructure(host, area, found)) || (await matchesOwnHeader(host, found, credentials, options));
-    if (fits === false) throw doesNotFit(source, path, "the volume's own header holds another key.");
-    if (!fits && !options.force) {
-      throw new RefusedError(
-        `${source} does not seem to belong to ${path}: its key decrypts the data to nothing but noise.`,
-        "Find the backup of this volume. If the volume does hold nothing but random data, add --force.",
-      );
-    }
+    const fits = await checkKeyFits(host, { path, source, area }, found, credentials, options);
+    if (!fits) await keepPresentHeader(host, path, found, options);
     const sealing = await sameSealing(found, credentials);
     const rewrite = { header: found.header, sealing, opened: found.candidate, passes, primaryOnly: !fits };
     await rewriteHeader(host, path, rewrite, options).finally(() => sealing.password.fill(0));

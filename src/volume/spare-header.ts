@@ -19,12 +19,14 @@ export interface SpareHeader {
 const SPARES_PER_FOLDER = 4;
 
 /** Beside the volume, where it travels with it; for a device or a read-only folder, in the user's state folder. */
-async function sparePaths(volumePath: string): Promise<string[]> {
+async function sparePaths(volumePath: string, kind = "spare"): Promise<string[]> {
   const real = await realpath(volumePath);
   const state = join(process.env.XDG_STATE_HOME || join(homedir(), ".local/state"), "trackzero");
   const stems = [join(state, createHash("sha256").update(real).digest("hex").slice(0, 16))];
   if ((await lstat(real)).isFile()) stems.unshift(real);
-  return stems.flatMap((stem) => Array.from({ length: SPARES_PER_FOLDER }, (_, i) => `${stem}.spare-header-${i + 1}`));
+  return stems.flatMap((stem) =>
+    Array.from({ length: SPARES_PER_FOLDER }, (_, i) => `${stem}.${kind}-header-${i + 1}`),
+  );
 }
 
 /** The spares that interrupted changes left. */
@@ -42,10 +44,10 @@ export async function findSpareHeaders(volumePath: string): Promise<SpareHeader[
   return found.flat();
 }
 
-/** Stores a spare durably, and returns its path. */
-export async function keepSpareHeader(volumePath: string, sector: Uint8Array): Promise<string> {
+/** Stores a sector durably, and returns its path. `problem` starts the refusal. */
+async function keep(paths: readonly string[], sector: Uint8Array, problem: string): Promise<string> {
   let failure: unknown;
-  for (const path of await sparePaths(volumePath)) {
+  for (const path of paths) {
     try {
       await mkdir(dirname(path), { recursive: true, mode: 0o700 });
       await writeNewFile(path, false, (file) => file.writeFile(sector));
@@ -54,10 +56,17 @@ export async function keepSpareHeader(volumePath: string, sector: Uint8Array): P
       failure = error;
     }
   }
-  throw new RefusedError(
-    `${volumePath} has no backup header, and a spare cannot be kept for the change: ${errorMessage(failure)}`,
-    "Set XDG_STATE_HOME to a folder that you can write.",
-  );
+  throw new RefusedError(`${problem}: ${errorMessage(failure)}`, "Set XDG_STATE_HOME to a folder that you can write.");
+}
+
+export async function keepSpareHeader(volumePath: string, sector: Uint8Array): Promise<string> {
+  const problem = `${volumePath} has no backup header, and a spare cannot be kept for the change`;
+  return keep(await sparePaths(volumePath), sector, problem);
+}
+
+/** Unlike a spare, this is never tried or removed by us. */
+export async function keepReplacedHeader(volumePath: string, sector: Uint8Array): Promise<string> {
+  return keep(await sparePaths(volumePath, "replaced"), sector, `The present header of ${volumePath} cannot be kept`);
 }
 
 /** Overwrites a spare before removing it, since it opens the volume with a password that may be changed later. */
