@@ -1,14 +1,21 @@
-// Volumes made by real TrueCrypt and VeraCrypt releases, from cryptsetup's test suite.
+// Volumes made by real TrueCrypt and VeraCrypt releases, from the test suites of cryptsetup and three other projects.
 import { createHash } from "node:crypto";
-import { copyFileSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import test from "ava";
 import { openRequested } from "../../../dist/src/cli/open-options.js";
 import { readBytes, using } from "../../../dist/src/disk/block-device.js";
-import { changePassword, migrateByCopy, migrateHeader, restoreHeader } from "../../../dist/src/volume/index.js";
+import {
+  changePassword,
+  exportVolume,
+  getFiles,
+  migrateByCopy,
+  migrateHeader,
+  restoreHeader,
+} from "../../../dist/src/volume/index.js";
 import { scratch } from "../../support/cli.js";
-import { cheap, infoOf, plaintextOf, probe, SECOND, TRUECRYPT_FIRST, tool } from "../../support/volumes.js";
+import { cheap, infoOf, plaintextOf, probe, SECOND, TRUECRYPT_FIRST, tool, withVolume } from "../../support/volumes.js";
 
 const corpus = process.env.TRACKZERO_CORPUS;
 const withCorpus = corpus ? test.serial : test.serial.skip;
@@ -18,7 +25,8 @@ let samples;
 
 test.before(async () => {
   samples = mkdtempSync(join(tmpdir(), "tz-corpus-"));
-  if (corpus) await tool("tar", ["-xf", join(corpus, "volumes.tar.xz"), "-C", samples]);
+  if (!corpus) return;
+  for (const name of ["volumes.tar.xz", "others.tar.xz"]) await tool("tar", ["-xf", join(corpus, name), "-C", samples]);
 });
 test.after.always(() => rmSync(samples, { recursive: true, force: true }));
 
@@ -38,6 +46,53 @@ for (const row of rows) {
       const digest = createHash("sha256").update(await readBytes(device, 0, 512));
       if (row.firstSectorSha256) t.is(digest.digest("hex"), row.firstSectorSha256);
     });
+  });
+}
+
+/** Containers with whole file systems: the name, the password, what the header says, and one file that is inside. */
+const WHOLE = [
+  ...Object.entries({
+    sha512: ["dummy.txt", "sensitive.txt"],
+    sha256: ["dummy.txt", "sensitive.txt"],
+    ripemd160: ["Dummy.txt", "Sensitive.txt"],
+    whirlpool: ["Dummy.txt", "Sensitive.txt"],
+    streebog: [],
+  }).flatMap(([prf, [outerFile, hiddenFile]]) => [
+    [`test.${prf}.hc`, "test", { magic: "VERA", prf, hidden: false }, outerFile],
+    [`test.${prf}.hc`, "testhidden", { magic: "VERA", prf, hidden: true }, hiddenFile],
+  ]),
+  ["test-rijndael-sha1.tc", "password", { prf: "sha1", cipher: "aes", mode: "lrw" }, "content.txt"],
+  ["test-rijndael-twofish-serpent-sha1.tc", "password", { prf: "sha1", cipher: "aes-twofish-serpent" }, "context.txt"],
+  ["test-serpent-ripemd160.tc", "password", { prf: "ripemd160", cipher: "serpent" }, "content.txt"],
+  ["test-twofish-whirlpool.tc", "password", { prf: "whirlpool", cipher: "twofish" }, "content.txt"],
+  ["test-twofish-whirlpool-hidden.tc", "outer", { prf: "whirlpool", hidden: false }, "outer.txt"],
+  ["test-twofish-whirlpool-hidden.tc", "inner", { prf: "ripemd160", hidden: true }, "inner.txt"],
+  ["minvol.tc", "123", { magic: "TRUE", prf: "ripemd160" }, "test.txt"],
+  ["minvol.hc", "12345", { magic: "VERA", prf: "sha512" }, "test.txt"],
+];
+
+function treeOf(folder) {
+  const contents = (path) => (statSync(path).isFile() ? readFileSync(path) : "a folder");
+  const names = readdirSync(folder, { recursive: true });
+  return Object.fromEntries(names.map((name) => [name, contents(join(folder, name))]));
+}
+
+for (const [name, password, facts, knownFile] of WHOLE) {
+  withCorpus(`${name}${facts.hidden ? ", the hidden volume," : ""} has the files that mtools finds`, async (t) => {
+    const folder = scratch(t);
+    const [image, ours, theirs] = ["image", "ours", "theirs"].map((part) => join(folder, part));
+    for (const target of [ours, theirs]) mkdirSync(target);
+    const options = { hash: facts.prf, ...(name.endsWith(".tc") ? TRUECRYPT_FIRST : {}) };
+    await withVolume(join(samples, "others", name), { password }, options, async (volume) => {
+      t.like(volume.info, facts);
+      await exportVolume(volume, image);
+      await getFiles(volume, "/", ours);
+    });
+    // mcopy fails on an empty root folder, which minfo does not.
+    await tool("minfo", ["-i", image, "::"]);
+    await tool("mcopy", ["-s", "-i", image, "::*", theirs], { reject: knownFile !== undefined });
+    t.deepEqual(treeOf(ours), treeOf(theirs));
+    if (knownFile) t.true(Buffer.isBuffer(treeOf(ours)[knownFile]));
   });
 }
 
