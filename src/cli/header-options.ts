@@ -1,8 +1,10 @@
 import type { Command } from "commander";
 import { UsageError } from "../errors.js";
+import type { Credentials } from "../volume/credentials.js";
 import { KDF_NAMES } from "../volume/kdf-table.js";
 import { MAX_WIPE_PASSES } from "../volume/rewrite-header.js";
 import type { OpenFlags } from "./open-options.js";
+import { say } from "./output.js";
 import { integerIn, oneOf } from "./parsers.js";
 
 export function addWipePassesOption(command: Command): Command {
@@ -20,4 +22,11 @@ export function addNewHashOption(command: Command): Command {
 /** A system drive's key data has commands of its own, which know about its journal and its second copy. */
 export function checkNotSystem({ system }: OpenFlags, instead: string): void {
   if (system) throw new UsageError(`This command is for volumes. For a system drive: ${instead}`);
+}
+
+/** Says what follows from the options that a change left out. */
+export function saySurprises(before: Credentials, after: Credentials): void {
+  if (before.password === after.password) say("The password stays the same.");
+  if (before.keyfiles?.length && !after.keyfiles?.length) say("The volume now opens without keyfiles.");
+  if (before.pim && !after.pim) say("The volume now has the default PIM.");
 }

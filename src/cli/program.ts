@@ -2,6 +2,7 @@ import { Command } from "commander";
 import { packageVersion } from "../host/package.js";
 import type { CommandModule, CommandRow } from "./command-row.js";
 import { defineAsUnavailable, refuseLinuxOptions } from "./other-hosts.js";
+import { checkForSlips } from "./slips.js";
 import { rows as crypto } from "./tables/crypto.js";
 import { rows as harness } from "./tables/harness.js";
 import { rows as mount } from "./tables/mount.js";
@@ -52,6 +53,7 @@ export async function buildProgram(wanted: (words: readonly string[]) => boolean
       .option("--yes", "skip confirmations; never overrides a refusal")
       .addHelpText("after", `\nExample:\n  trackzero ${row.example}`);
     if (!onLinux) command.hook("preAction", refuseLinuxOptions);
+    command.hook("preAction", (_, action) => checkForSlips(action));
     module.define(command);
   }
   return program;

@@ -21,6 +21,7 @@ export interface NewPasswordFlags {
   readonly newPasswordFile?: string | undefined;
   readonly newKeyfile?: readonly string[] | undefined;
   readonly newPim?: number | undefined;
+  readonly removeKeyfiles?: boolean | undefined;
 }
 
 export interface ReadOptions {
@@ -28,6 +29,8 @@ export interface ReadOptions {
   readonly confirm?: boolean;
   /** The prompt: "Password" unless given. */
   readonly label?: string;
+  /** Says that an empty answer keeps the present password. */
+  readonly mayKeep?: boolean;
 }
 
 const MAX_FILE_BYTES = 4 * KIB;
@@ -90,9 +93,10 @@ function checkStandardInputUsedOnce(flags: object): void {
   throw new UsageError(`${readers.join(" and ")} cannot share standard input. Give one of them a file, or a pipe.`);
 }
 
-async function askPassword({ confirm = false, label = "Password" }: ReadOptions): Promise<string> {
+export async function askPassword({ confirm = false, label = "Password", mayKeep }: ReadOptions): Promise<string> {
   for (;;) {
-    const password = await askSecret(label);
+    const password = await askSecret(mayKeep ? `${label}, or nothing to keep the present one` : label);
+    if (mayKeep && password === "") return password;
     if (!confirm || password === (await askSecret(`${label}, again`))) return password;
     say("The two passwords differ. Try again.");
   }
@@ -138,4 +142,25 @@ export function readCredentials(flags: PasswordFlags, options: ReadOptions = {})
 /** The new credentials are exactly what the --new-* flags say: no keyfile or PIM carries over. */
 export function readNewCredentials(flags: NewPasswordFlags): Promise<Credentials> {
   return readPrefixedCredentials(flags, "new", { confirm: true, label: "New password" });
+}
+
+/** The same password. What the flags leave out stays as it is. */
+export function withSamePassword(before: Credentials, flags: NewPasswordFlags): Credentials {
+  const keyfiles = flags.removeKeyfiles ? [] : (flags.newKeyfile ?? before.keyfiles ?? []);
+  return { ...before, keyfiles, pim: flags.newPim ?? before.pim ?? 0 };
+}
+
+/**
+ * Like readNewCredentials. But if the flags change something else and no new password is given, the result is
+ * `withSamePassword`. At a terminal, that is an empty answer.
+ */
+export async function readChangedCredentials(
+  before: Credentials,
+  flags: NewPasswordFlags & { readonly newHash?: string | undefined },
+): Promise<Credentials> {
+  const changesMore = (flags.newKeyfile ?? flags.newPim ?? flags.newHash ?? flags.removeKeyfiles) !== undefined;
+  if (!changesMore || flags.newPasswordFile !== undefined) return readNewCredentials(flags);
+  const password = hasTerminal() ? await askPassword({ confirm: true, label: "New password", mayKeep: true }) : "";
+  if (password === "") return withSamePassword(before, flags);
+  return { password, keyfiles: flags.newKeyfile ?? [], ...(flags.newPim === undefined ? {} : { pim: flags.newPim }) };
 }

@@ -9,6 +9,7 @@ import { checkOutput } from "../volume/needed-files.js";
 import { alreadyExists, pathExists } from "../volume/new-file.js";
 import { neededFiles } from "./needed-files.js";
 import type { CommonFlags } from "./output.js";
+import { refuseUnlikelyOutput } from "./overwrite.js";
 import { integerIn, oneOf } from "./parsers.js";
 import { hasTerminal, requireConsent } from "./prompts.js";
 import { addPasswordOptions, type PasswordFlags } from "./secrets.js";
@@ -133,6 +134,7 @@ export async function checkJournalPath(flags: { readonly journal?: string | unde
 /** Whether a rescue disk may replace what is at `path`, which may be another drive's only one. */
 export async function mayOverwrite(flags: CommonFlags, path: string, disk?: string): Promise<boolean> {
   await checkOutput(path, neededFiles(flags, disk));
+  await refuseUnlikelyOutput(path, "rescue disk");
   if (flags.yes || !hasTerminal() || !(await pathExists(path))) return flags.yes === true;
   await requireConsent(
     flags,

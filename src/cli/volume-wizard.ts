@@ -1,24 +1,21 @@
+// The questions of `volume create` at a terminal.
+import { using } from "../disk/block-device.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
-import { UsageError } from "../errors.js";
+import { errorMessage, UsageError } from "../errors.js";
 import { formatSize, parseSize } from "../sizes.js";
 import { surveyTarget } from "../volume/create.js";
 import type { Credentials } from "../volume/credentials.js";
+import { putFiles } from "../volume/files/put.js";
 import { FILESYSTEM_NAMES, FILESYSTEMS, type FilesystemName, isMadeOnAnyHost } from "../volume/filesystems/prepare.js";
 import { largestHiddenSize } from "../volume/hidden.js";
-import { chooseRecipe, ciphersFor, FORMAT_NAMES, FORMATS, newKdfsFor, type RecipeOptions } from "../volume/recipe.js";
+import { pathExists } from "../volume/new-file.js";
+import { openVolume } from "../volume/open.js";
+import { chooseRecipe, ciphersFor, FORMAT_NAMES, FORMATS, newKdfsFor } from "../volume/recipe.js";
 import { observed } from "./observer.js";
-import { type CommonFlags, say } from "./output.js";
+import { say } from "./output.js";
 import { askChoice, askText } from "./prompts.js";
-import { type PasswordFlags, readPrefixedCredentials } from "./secrets.js";
-
-export interface CreateFlags extends CommonFlags, PasswordFlags, RecipeOptions {
-  readonly size?: number | undefined;
-  readonly filesystem?: FilesystemName | undefined;
-  readonly clusterSize?: number | undefined;
-  readonly quick?: boolean | undefined;
-  readonly dynamic?: boolean | undefined;
-  readonly hidden?: boolean | undefined;
-}
+import { readPrefixedCredentials } from "./secrets.js";
+import { type CreateFlags, createStandard } from "./volume-creation.js";
 
 export interface WizardAnswers {
   readonly path: string;
@@ -27,8 +24,17 @@ export interface WizardAnswers {
   readonly outer: Credentials | undefined;
 }
 
-export function readOuterCredentials(flags: CreateFlags): Promise<Credentials> {
-  return readPrefixedCredentials(flags, "outer", { label: "The outer volume's password" });
+const KINDS: ["standard" | "hidden" | "both", string][] = [
+  ["standard", "A new volume"],
+  ["hidden", "A hidden volume inside an existing one"],
+  ["both", "A new outer volume, and a hidden one inside it"],
+];
+
+/** Those whose free space can be found. */
+const OUTER_FILESYSTEMS: readonly FilesystemName[] = ["fat", "exfat", "ntfs"];
+
+export function readOuterCredentials(flags: CreateFlags, confirm = false): Promise<Credentials> {
+  return readPrefixedCredentials(flags, "outer", { label: "The outer volume's password", confirm });
 }
 
 function choose<T extends string>(
@@ -78,21 +84,62 @@ async function askHidden(path: string, given: CreateFlags, outer: Credentials): 
   };
 }
 
-/** Asks for whatever the command line left open, apart from the new password. */
-export async function runWizard(givenPath: string | undefined, given: CreateFlags): Promise<WizardAnswers> {
-  const kinds: ["standard" | "hidden", string][] = [
-    ["standard", "A new volume"],
-    ["hidden", "A hidden volume inside an existing one"],
-  ];
-  const hidden = given.hidden ?? (givenPath === undefined && (await askChoice("What to create", kinds)) === "hidden");
-  const path = givenPath ?? (await askText(hidden ? "The outer volume's file or device" : "File or device"));
-  const outer = hidden ? await readOuterCredentials(given) : undefined;
-  const shape = await (outer ? askHidden(path, given, outer) : askStandard(path, given));
-  const { magic } = FORMATS[shape.format ?? "veracrypt"];
+async function askRecipe(given: CreateFlags, filesystems = FILESYSTEM_NAMES): Promise<CreateFlags> {
+  const { magic } = FORMATS[given.format ?? "veracrypt"];
   const cipher = given.cipher ?? (await choose("Cipher", ciphersFor(magic)));
   const hash = given.hash ?? (await choose("Key derivation", newKdfsFor(magic)));
-  const offered = FILESYSTEM_NAMES.filter((name) => process.platform === "linux" || isMadeOnAnyHost(name));
+  const offered = filesystems.filter((name) => process.platform === "linux" || isMadeOnAnyHost(name));
   const filesystem =
     given.filesystem ?? (await choose("File system", offered, (name) => FILESYSTEMS[name].description));
-  return { path, flags: { ...given, ...shape, hidden, cipher, hash, filesystem }, outer };
+  return { ...given, cipher, hash, filesystem };
+}
+
+/** A failure costs only that file: the wizard goes on. */
+async function askFilesToCopy(path: string, credentials: Credentials, { hash }: CreateFlags): Promise<void> {
+  for (;;) {
+    const source = await askText("A file or folder to copy into the outer volume, or nothing to go on");
+    if (source === "") return;
+    await observed((observer) =>
+      using(openVolume(path, credentials, { writable: true, hash, ...observer }), (volume) =>
+        putFiles(volume, [source], "/", observer),
+      ),
+    ).then(
+      ({ files, sizeBytes }) => say(`Copied ${files} file${files === 1 ? "" : "s"}, ${formatSize(sizeBytes)}.`),
+      (error: unknown) => say(errorMessage(error)),
+    );
+  }
+}
+
+/** Makes and fills the outer volume, and returns its credentials. The options describe the hidden one, not this. */
+async function makeOuter(path: string, given: CreateFlags): Promise<Credentials> {
+  if (given.dynamic) throw new UsageError("A hidden volume would show in a --dynamic one.");
+  say("First the outer volume.");
+  const shape = await askStandard(path, { format: given.format });
+  const recipe = await askRecipe(shape, OUTER_FILESYSTEMS);
+  let credentials: Credentials = { password: "" };
+  await createStandard(path, { ...given, clusterSize: undefined, size: undefined, ...recipe }, async () => {
+    credentials = await readOuterCredentials(given, true);
+    return credentials;
+  });
+  say(`Created the outer volume in ${path}. Give it some files now: the hidden volume takes the space after them.`);
+  if (recipe.filesystem === "fat") await askFilesToCopy(path, credentials, recipe);
+  else await askText("In another terminal, mount it, copy the files and dismount it. Then press Enter");
+  say("Now the hidden volume.");
+  return credentials;
+}
+
+/** Asks for whatever the command line left open, apart from the new password. It may make an outer volume. */
+export async function runWizard(givenPath: string | undefined, given: CreateFlags): Promise<WizardAnswers> {
+  const asksKind = givenPath === undefined && !given.hidden;
+  const kind = asksKind ? await askChoice("What to create", KINDS) : given.hidden ? "hidden" : "standard";
+  const path = givenPath ?? (await askText(kind === "hidden" ? "The outer volume's file or device" : "File or device"));
+  if (path === "") throw new UsageError("The volume needs the name of a file or a device.");
+  if (kind === "standard") {
+    return { path, flags: await askRecipe({ ...given, ...(await askStandard(path, given)) }), outer: undefined };
+  }
+  const isNew = kind === "both" || (given.hidden === true && !(await pathExists(path)));
+  const outer = await (isNew ? makeOuter(path, given) : readOuterCredentials(given));
+  const flags = await askRecipe({ ...given, ...(await askHidden(path, given, outer)), hidden: true });
+  // A volume that was made just now holds no hidden one to ask about.
+  return { path, flags: isNew ? { ...flags, yes: true } : flags, outer };
 }

@@ -110,6 +110,11 @@ async function checkTarget(folder: string): Promise<void> {
   if ((await stat(folder).catch(() => undefined))?.isDirectory() === false) {
     throw new RefusedError(`${folder} is not a folder.`, "Choose another name.");
   }
+  const own = ["native", "package", MARKER];
+  const foreign = (await readdir(program).catch(() => [])).find((name) => !own.includes(name));
+  if (foreign !== undefined && existsSync(join(program, MARKER))) {
+    throw new RefusedError(`An update would remove ${join(program, foreign)}.`, `Move it out of ${program}.`);
+  }
   const taken = ["trackzero", "program"].map((name) => join(folder, name)).find((path) => existsSync(path));
   if (taken === undefined || existsSync(join(program, MARKER))) return;
   throw new RefusedError(`${taken} exists, and is not part of a traveler folder.`, "Choose another folder.");

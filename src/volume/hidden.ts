@@ -1,12 +1,13 @@
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
-import { RefusedError, TrackzeroError, UsageError } from "../errors.js";
+import { RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { formatSize, KIB, MIB } from "../sizes.js";
+import { openContainer } from "./container.js";
 import { type ContentOptions, filesystemMaker } from "./create.js";
 import { type Credentials, checkNewCredentials, kdfPassword } from "./credentials.js";
 import { dataDevice } from "./data-device.js";
 import { usedEnd } from "./filesystems/used-end.js";
-import type { FoundHeader } from "./find-header.js";
+import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header.js";
 import type { VolumeFormat, VolumeInfo } from "./info.js";
 import { checkNotKeyfile } from "./keyfiles.js";
 import { type ByteRange, HEADER_GROUP_BYTES, OLD_HIDDEN_HEADER_FROM_END, roundDown } from "./layout.js";
@@ -14,6 +15,7 @@ import { surveyVolume, withHeader } from "./open.js";
 import { populate } from "./populate.js";
 import { chooseRecipe, FORMATS, type RecipeOptions } from "./recipe.js";
 import { looksRandom } from "./trials.js";
+import { unlockHeader, wipeUnlocked } from "./unlock.js";
 
 export interface HiddenOptions extends RecipeOptions, ContentOptions, Observer {
   /** The size of the hidden data area; the largest safe one unless given. */
@@ -110,6 +112,18 @@ async function isNoise(host: BlockDevice, { startBytes, sizeBytes }: ByteRange):
     if (!looksRandom(await readBytes(host, offsetBytes, SECTOR_BYTES))) return false;
   }
   return true;
+}
+
+/** Whether the credentials open a hidden volume's header. Give `hash`: a failure with every KDF takes long. */
+export function opensHiddenVolume(path: string, credentials: Credentials, options: FindOptions): Promise<boolean> {
+  return using(openContainer(path), async (host) => {
+    const candidates = (await ownCandidates(host)).filter(({ hidden, source }) => hidden && source === "primary");
+    const found = await unlockHeader(candidates, credentials, options).catch((error: unknown) => {
+      if (!(error instanceof WrongPasswordError)) throw error;
+    });
+    if (found) wipeUnlocked(found);
+    return found !== undefined;
+  });
 }
 
 /** The largest hidden volume that leaves every cluster in use in the outer one alone. It writes nothing. */

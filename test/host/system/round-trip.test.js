@@ -121,6 +121,8 @@ test("a password change replaces both copies, and a changed partition table surv
   const change = await trackzero(args("passwd", "--new-password-file", next, "--new-pim", "2"));
   t.is(change.exitCode, 0);
   t.regex(change.stderr, /Older rescue disks/);
+  const pimAlone = await trackzero(["system", "passwd", disk, "--password-file", next, "--new-pim", "3"]);
+  t.regex(pimAlone.stdout, /The PIM is changed/);
   const bytes = readFileSync(disk).fill(0, 62 * 512, 63 * 512);
   bytes[450] = wanted[450] = 0x8e;
   writeFileSync(disk, bytes);

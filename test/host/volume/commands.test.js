@@ -7,6 +7,7 @@ import { binary, fileWith, scratch, trackzero, trackzeroAtTerminal, trackzeroJso
 import {
   cheap,
   FIRST,
+  imageOf,
   infoOf,
   KIB,
   MIB,
@@ -169,35 +170,102 @@ test("an ordinary user creates every file system, and reads a volume that cannot
   t.like(await run("put", ...open, password[1]), { exitCode: 4 });
 });
 
-test("the wizard asks for what is missing, and for the password twice", async (t) => {
-  const folder = scratch(t);
-  const options = { cwd: folder, columns: 100, env: { TERM: "xterm" } };
-  const terminal = trackzeroAtTerminal(["volume", "create", "--pim", "1"], options);
+/** Types each answer once its question is on the screen. A step without an answer only waits. */
+async function answer(t, folder, args, steps) {
+  const terminal = trackzeroAtTerminal(args, { cwd: folder, columns: 100, env: { TERM: "xterm" } });
   let [screen, seen] = ["", 0];
-  const steps = [
-    ["What to create", ""],
-    ["File or device", "made.hc"],
-    ["Format", ""],
-    ["Size, such as", "tiny"],
-    ["is not a size", ""],
-    ["Size, such as", "1M"],
-    ["Cipher", "\x1b[B"],
-    ["Key derivation", ""],
-    ["File system", ""],
-    ["Password", FIRST],
-    ["Password, again", FIRST],
-  ];
   terminal.stdout.on("data", (chunk) => {
     screen += chunk;
     while (steps.length > 0 && screen.includes(steps[0][0], seen)) {
       const [prompt, keys] = steps.shift();
       seen = screen.indexOf(prompt, seen);
-      if (prompt !== "is not a size") terminal.stdin.write(`${keys}\r`);
+      if (keys !== undefined) terminal.stdin.write(`${keys}\r`);
     }
   });
-  t.is((await terminal).exitCode, 0);
+  t.is((await terminal).exitCode, 0, screen);
+  t.deepEqual(steps, []);
   t.false(screen.includes(FIRST));
+}
+
+const DOWN = "\x1b[B";
+
+test("the wizard asks for what is missing, and for the password twice", async (t) => {
+  const folder = scratch(t);
+  await answer(
+    t,
+    folder,
+    ["volume", "create", "--pim", "1"],
+    [
+      ["What to create", ""],
+      ["File or device", "made.hc"],
+      ["Format", ""],
+      ["Size, such as", "tiny"],
+      ["is not a size"],
+      ["Size, such as", "1M"],
+      ["Cipher", DOWN],
+      ["Key derivation", ""],
+      ["File system", ""],
+      ["Password", FIRST],
+      ["Password, again", FIRST],
+    ],
+  );
   t.like(await infoOf(join(folder, "made.hc"), probe(FIRST)), { cipher: "serpent", dataSize: 768 * KIB });
+});
+
+test("one run of the wizard makes an outer volume, fills it, and makes the hidden one after the files", async (t) => {
+  const folder = scratch(t);
+  const decoy = randomBytes(300 * KIB);
+  fileWith(folder, "decoy.bin", decoy);
+  const recipe = (cipher) => [
+    ["Cipher", cipher],
+    ["Key derivation", ""],
+    ["File system", ""],
+  ];
+  await answer(
+    t,
+    folder,
+    ["volume", "create", "--pim", "1", "--outer-pim", "1"],
+    [
+      ["What to create", DOWN + DOWN],
+      ["File or device", "both.hc"],
+      ["Format", ""],
+      ["Size, such as", "1M"],
+      ...recipe(""),
+      ["outer volume's password", FIRST],
+      ["password, again", FIRST],
+      ["to copy into the outer", "absent.bin"],
+      ["does not exist"],
+      ["to copy into the outer", "decoy.bin"],
+      ["Copied 1 file"],
+      ["to copy into the outer", ""],
+      ["Size of the hidden volume", ""],
+      ...recipe(DOWN),
+      ["hidden volume's password", SECOND],
+      ["password, again", SECOND],
+    ],
+  );
+  const path = join(folder, "both.hc");
+  t.like(await infoOf(path, probe(SECOND)), { hidden: true, cipher: "serpent" });
+  const { stdout } = await tool("mtype", ["-i", await imageOf(path, probe(FIRST)), "::decoy.bin"], {
+    encoding: "buffer",
+    stripFinalNewline: false,
+  });
+  t.true(decoy.equals(stdout));
+});
+
+test("the KDF, the PIM or the keyfiles change alone, and the rest stays", async (t) => {
+  const { folder, path, password } = await setUp(t);
+  const key = fileWith(folder, "key", "a keyfile");
+  const passwd = (...more) => trackzeroJson(t, ["volume", "passwd", path, ...password, ...more]);
+  await passwd("--new-keyfile", key);
+  await passwd("--keyfile", key, "--new-hash", "sha256");
+  await passwd("--keyfile", key, "--hash", "sha256", "--new-pim", "2");
+  const sha256 = { hash: "sha256" };
+  t.like(await infoOf(path, { password: FIRST, keyfiles: [key], pim: 2 }, sha256), { iterations: 17_000 });
+  const last = ["volume", "passwd", path, ...password, "--pim", "2", "--keyfile", key, "--remove-keyfiles"];
+  await answer(t, folder, last, [["nothing to keep the present one", ""]]);
+  t.like(await infoOf(path, { password: FIRST, pim: 2 }, sha256), { iterations: 17_000 });
+  await fails(t, ["volume", "passwd", path, ...password], 2, /Give --new-password-file/);
 });
 
 test("put does not take the last file of a pattern for the target", async (t) => {

@@ -9,7 +9,7 @@ export function define(command: Command): void {
     .argument("<file>", "the keyfile to make")
     .option("--size <size>", "from 64 bytes to 1M", parseSize, MIN_GENERATED_KEYFILE_BYTES)
     .action(async (path: string, flags: CommonFlags & { readonly size: number }) => {
-      await generateKeyfile(path, { sizeBytes: flags.size, overwrite: await agreeToReplace(flags, path) });
+      await generateKeyfile(path, { sizeBytes: flags.size, overwrite: await agreeToReplace(flags, "keyfile", path) });
       const text = `Made ${path}. Keep a copy: a volume that uses it cannot be opened without it.`;
       printResult(flags, { path, sizeBytes: flags.size }, text);
     });

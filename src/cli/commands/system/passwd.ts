@@ -11,13 +11,17 @@ import {
   isTyped,
   type NewPasswordFlags,
   type PasswordFlags,
+  readChangedCredentials,
   readCredentials,
-  readNewCredentials,
 } from "../../secrets.js";
 import { DISK_ARGUMENT } from "../../system-options.js";
 
-async function readNextPassword(disk: string, flags: CommonFlags & NewPasswordFlags): Promise<ChosenPassword> {
-  const read = (): Promise<Credentials> => readNewCredentials(flags);
+async function readNextPassword(
+  disk: string,
+  before: Credentials,
+  flags: CommonFlags & NewPasswordFlags,
+): Promise<ChosenPassword> {
+  const read = (): Promise<Credentials> => readChangedCredentials(before, flags);
   if (flags.yes || !isTyped(flags.newPasswordFile)) return { credentials: await read(), shownWarnings: [] };
   // Another program's drive shows its format only once it is unlocked.
   const { format = "veracrypt" } = await systemStatus(disk);
@@ -28,11 +32,12 @@ export function define(command: Command): void {
   addNewPasswordOptions(addPasswordOptions(command.argument(...DISK_ARGUMENT))).action(
     async (disk: string, flags: CommonFlags & PasswordFlags & NewPasswordFlags) => {
       const credentials = await readCredentials(flags, { label: "Present password" });
-      const { credentials: next, shownWarnings } = await readNextPassword(disk, flags);
+      const { credentials: next, shownWarnings } = await readNextPassword(disk, credentials, flags);
       await observed((observer) =>
         changeSystemPassword(disk, credentials, next, withoutRepeats(observer, shownWarnings)),
       );
-      printResult(flags, { changed: true }, "The password is changed, in every copy of the key data on the drive.");
+      const what = next.password === credentials.password && next.pim !== undefined ? "PIM" : "password";
+      printResult(flags, { changed: true }, `The ${what} is changed, in every copy of the key data on the drive.`);
       say("Older rescue disks and backups of the drive still open it, with the passwords that they were made with.");
     },
   );

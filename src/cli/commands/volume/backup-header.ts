@@ -14,7 +14,7 @@ interface Flags extends CommonFlags, OpenFlags {
 async function run(path: string, flags: Flags): Promise<void> {
   checkNotSystem(flags, "trackzero rescue create");
   const { output } = flags;
-  const overwrite = await agreeToReplace(flags, output, path);
+  const overwrite = await agreeToReplace(flags, "header backup", output, path);
   const { credentials, options } = await readOpenRequest(flags);
   const hidden = givesPrefixedCredentials(flags, "hidden")
     ? await readPrefixedCredentials(flags, "hidden", { label: "The hidden volume's password" })

@@ -1,15 +1,9 @@
 import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
-import { formatSize, parseSize } from "../../../sizes.js";
-import { createVolume, surveyTarget } from "../../../volume/create.js";
+import { parseSize } from "../../../sizes.js";
 import type { Credentials } from "../../../volume/credentials.js";
 import { FILESYSTEM_NAMES } from "../../../volume/filesystems/prepare.js";
-import { createHiddenVolume } from "../../../volume/hidden.js";
-import { checkOutput } from "../../../volume/needed-files.js";
-import { pathExists } from "../../../volume/new-file.js";
-import { chooseRecipe, ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/recipe.js";
-import { neededFiles } from "../../needed-files.js";
-import { observed } from "../../observer.js";
+import { ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/recipe.js";
 import { say } from "../../output.js";
 import { oneOf } from "../../parsers.js";
 import { hasTerminal, requireConsent } from "../../prompts.js";
@@ -19,32 +13,22 @@ import {
   givesPrefixedCredentials,
   readCredentials,
 } from "../../secrets.js";
+import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../../volume-creation.js";
 import { printVolume } from "../../volume-output.js";
-import { type CreateFlags, readOuterCredentials, runWizard } from "../../volume-wizard.js";
+import { readOuterCredentials, runWizard } from "../../volume-wizard.js";
 
-async function createStandard(path: string, flags: CreateFlags): Promise<void> {
+async function standard(path: string, flags: CreateFlags): Promise<void> {
   if (givesPrefixedCredentials(flags, "outer")) throw new UsageError("The --outer-* options go with --hidden.");
-  const options = { ...flags, sizeBytes: flags.size, clusterBytes: flags.clusterSize };
-  const target = await surveyTarget(path, chooseRecipe(options), options);
-  const overwrite = await pathExists(path);
-  if (target.isDevice)
-    await requireConsent(flags, `Everything on ${path} (${formatSize(target.hostBytes)}) will be lost. Go on?`);
-  else if (overwrite) await requireConsent(flags, `${path} exists, and what it holds will be lost. Replace it?`);
-  const credentials = await readCredentials(flags, { confirm: true });
-  const info = await observed((observer) => createVolume(path, credentials, { ...options, ...observer, overwrite }));
+  const info = await createStandard(path, flags, () => readCredentials(flags, { confirm: true }));
   printVolume(flags, info, `Created ${path}.`);
 }
 
-async function createHidden(path: string, flags: CreateFlags, known: Credentials | undefined): Promise<void> {
-  if (flags.dynamic) throw new UsageError("A hidden volume cannot be --dynamic.");
-  if (!(await pathExists(path))) {
-    throw new UsageError(`${path} does not exist. Create the outer volume first, and then the --hidden one inside it.`);
-  }
+async function hidden(path: string, flags: CreateFlags, known: Credentials | undefined): Promise<void> {
+  await checkHiddenRequest(path, flags);
   if (hasTerminal()) await requireConsent(flags, `If ${path} holds a hidden volume already, that one is lost. Go on?`);
   const outer = known ?? (await readOuterCredentials(flags));
   const credentials = await readCredentials(flags, { confirm: true, label: "The hidden volume's password" });
-  const options = { ...flags, sizeBytes: flags.size, clusterBytes: flags.clusterSize };
-  const info = await observed((observer) => createHiddenVolume(path, credentials, outer, { ...options, ...observer }));
+  const info = await createHidden(path, { ...flags, yes: flags.yes || hasTerminal() }, outer, credentials);
   say("From now on, write to the outer volume only with --protect-hidden, or the hidden one may be overwritten.");
   printVolume(flags, info, `Created a hidden volume in ${path}.`);
 }
@@ -55,8 +39,7 @@ async function run(given: string | undefined, givenFlags: CreateFlags): Promise<
     ? await runWizard(given, givenFlags)
     : { path: given, flags: givenFlags, outer: undefined };
   if (!path) throw new UsageError("Name the volume's file or device: trackzero volume create PATH --size SIZE");
-  await checkOutput(path, neededFiles(flags));
-  return flags.hidden ? createHidden(path, flags, outer) : createStandard(path, flags);
+  return flags.hidden ? hidden(path, flags, outer) : standard(path, flags);
 }
 
 export function define(command: Command): void {

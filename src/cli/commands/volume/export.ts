@@ -21,7 +21,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const piped = isStandardOutput(output);
   const destination = piped ? dataOutput(flags) : output;
   if (piped && process.stdout.isTTY) throw new UsageError("A disk image is no text. Pipe it, or name a file.");
-  const overwrite = !piped && (await agreeToReplace(flags, output, path));
+  const overwrite = !piped && (await agreeToReplace(flags, "copy of a volume", output, path));
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated }), async (volume) => {

@@ -2,7 +2,6 @@ import type { Command } from "commander";
 import type { CipherName } from "../../../crypto/ciphers.js";
 import type { PrfName } from "../../../crypto/kdf.js";
 import { UsageError } from "../../../errors.js";
-import type { Credentials } from "../../../volume/credentials.js";
 import { migrateByCopy, migrateHeader } from "../../../volume/migrate.js";
 import { ciphersFor } from "../../../volume/recipe.js";
 import { addNewHashOption, addWipePassesOption, checkNotSystem } from "../../header-options.js";
@@ -11,7 +10,7 @@ import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-opti
 import { type CommonFlags, say } from "../../output.js";
 import { agreeToReplace } from "../../overwrite.js";
 import { oneOf } from "../../parsers.js";
-import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials } from "../../secrets.js";
+import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials, withSamePassword } from "../../secrets.js";
 import { printVolume } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {
@@ -21,19 +20,14 @@ interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {
   readonly wipePasses?: number;
 }
 
-/** Migrating is not changing the password, so what the flags leave out stays as it is. */
-async function credentialsAfter(flags: Flags, before: Credentials): Promise<Credentials> {
-  if (flags.newPasswordFile !== undefined) return readNewCredentials(flags);
-  return { ...before, keyfiles: flags.newKeyfile ?? before.keyfiles ?? [], pim: flags.newPim ?? before.pim ?? 0 };
-}
-
 async function run(path: string, flags: Flags): Promise<void> {
   checkNotSystem(flags, "trackzero system decrypt, then trackzero system encrypt");
   const { output, cipher, newHash, wipePasses } = flags;
   if (cipher !== undefined && output === undefined) throw new UsageError("Another cipher needs a copy: add --output.");
-  const overwrite = output !== undefined && (await agreeToReplace(flags, output, path));
+  const overwrite = output !== undefined && (await agreeToReplace(flags, "copy of a volume", output, path));
   const { credentials, options } = await readOpenRequest(flags, output === undefined);
-  const after = await credentialsAfter(flags, credentials);
+  const after =
+    flags.newPasswordFile === undefined ? withSamePassword(credentials, flags) : await readNewCredentials(flags);
   const info = await observed((observer) =>
     output === undefined
       ? migrateHeader(path, credentials, after, { ...options, ...observer, newHash, wipePasses })

@@ -1,11 +1,11 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import type { PrfName } from "../../../crypto/kdf.js";
 import { changePassword } from "../../../volume/change-password.js";
-import { addNewHashOption, addWipePassesOption, checkNotSystem } from "../../header-options.js";
+import { addNewHashOption, addWipePassesOption, checkNotSystem, saySurprises } from "../../header-options.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-options.js";
-import { type CommonFlags, say } from "../../output.js";
-import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials } from "../../secrets.js";
+import type { CommonFlags } from "../../output.js";
+import { addNewPasswordOptions, type NewPasswordFlags, readChangedCredentials } from "../../secrets.js";
 import { printVolume } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {
@@ -16,17 +16,17 @@ interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {
 async function run(path: string, flags: Flags): Promise<void> {
   checkNotSystem(flags, "trackzero system passwd");
   const { credentials, options } = await readOpenRequest(flags, true);
-  const newCredentials = await readNewCredentials(flags);
+  const newCredentials = await readChangedCredentials(credentials, flags);
   const { newHash, wipePasses } = flags;
   const info = await observed((observer) =>
     changePassword(path, credentials, newCredentials, { ...options, ...observer, newHash, wipePasses }),
   );
-  if (flags.keyfile && !flags.newKeyfile) say("No --new-keyfile was given, so the volume now opens without keyfiles.");
-  if (flags.pim && flags.newPim === undefined) say("No --new-pim was given, so the volume now has the default PIM.");
+  saySurprises(credentials, newCredentials);
   printVolume(flags, info, `Changed the header of ${path}. Earlier header backups still open with the old password.`);
 }
 
 export function define(command: Command): void {
   addOpenOptions(command.argument("<path>", "the volume"));
+  command.addOption(new Option("--remove-keyfiles", "open without keyfiles from now on").conflicts("newKeyfile"));
   addWipePassesOption(addNewHashOption(addNewPasswordOptions(command))).action(run);
 }
