@@ -1,1 +1,6 @@
-export { define } from "./truecrypt.js";
+import type { Command } from "commander";
+import { defineDialect } from "../truecrypt/run.js";
+
+export function define(command: Command): void {
+  defineDialect(command, "veracrypt");
+}

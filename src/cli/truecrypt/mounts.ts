@@ -1,19 +1,20 @@
-// The old command line's ways to mount, list and dismount.
-import { TrackzeroError, UsageError } from "../../errors.js";
-import { dismountAll, dismountVolume, slotsNamed } from "../../mount/dismount.js";
+// Mounting and dismounting, as TrueCrypt's and VeraCrypt's command lines ask for them.
+import { statSync } from "node:fs";
+import { UsageError } from "../../errors.js";
+import { dismountAll, dismountVolume } from "../../mount/dismount.js";
 import { readFavorites } from "../../mount/favorites.js";
-import { listMounted } from "../../mount/list.js";
 import { defaultMountPrefix, type MountOptions } from "../../mount/mount.js";
-import type { MountedVolume } from "../../mount/mounted-volume.js";
 import { readSettings, type Settings } from "../../mount/settings.js";
 import { MAX_SLOT } from "../../mount/slots.js";
 import { optionList } from "../../mount/user-files.js";
-import { mountedLine, mounter } from "../mounting.js";
+import type { Credentials } from "../../volume/credentials.js";
+import { mountedLine, mounter, type PasswordSource } from "../mounting.js";
 import { observed } from "../observer.js";
 import { say } from "../output.js";
 import { integerIn } from "../parsers.js";
-import { passwordSourceOf } from "./passwords.js";
-import { isYes, type Outcome, type Switches, slotOfLetter } from "./switches.js";
+import { hashOf } from "./names.js";
+import { givenKeyfiles, givesPassword, type Request, ROLES, readRole, volumeOf } from "./passwords.js";
+import { isVeraCryptLine, isYes, LETTER, type Outcome, pathsOf, type Switches } from "./switches.js";
 
 const MOUNT_OPTIONS: ReadonlyMap<string, MountOptions | undefined> = new Map(
   Object.entries({
@@ -26,26 +27,28 @@ const MOUNT_OPTIONS: ReadonlyMap<string, MountOptions | undefined> = new Map(
   } as const).flatMap(([names, options]) => names.split(" ").map((name) => [name, options] as const)),
 );
 
-function slotOf(switches: Switches): number | undefined {
+/** Drive letters are slots here: A is 1 and Z is 26. */
+export function slotOf(switches: Switches): number | undefined {
   const [letter, slot] = [switches.value("dismount") || switches.value("letter"), switches.value("slot")];
-  if (letter) return slotOfLetter(letter);
-  return slot === undefined ? undefined : integerIn("--slot", 1, MAX_SLOT)(slot);
+  if (!letter) return slot === undefined ? undefined : integerIn("--slot", 1, MAX_SLOT)(slot);
+  if (!LETTER.test(letter)) throw new UsageError("A drive letter is one of A to Z.");
+  return letter.toUpperCase().charCodeAt(0) - "A".charCodeAt(0) + 1;
 }
 
-/** The volume, and then the mount point, however they were given. */
-export function pathsOf(switches: Switches, most: number): string[] {
-  const paths = [...switches.values("volume"), ...switches.operands];
-  if (paths.length > most) throw new UsageError("There are too many arguments. Put quotes round a name with spaces.");
-  if (paths.includes("")) throw new UsageError("An argument is empty.");
-  if (/^\\Device\\/i.test(paths[0] ?? "")) throw new UsageError("Devices have other names here, such as /dev/sdb1.");
-  return paths;
+/** /media/veracrypt7 is slot 7. */
+function slotOfFolder(mountPoint: string | undefined, { mountPrefix = "" }: MountOptions): number | undefined {
+  const slot = mountPoint?.startsWith(mountPrefix) && /^([1-9]\d?)\/?$/.exec(mountPoint.slice(mountPrefix.length))?.[1];
+  return slot && Number(slot) <= MAX_SLOT ? Number(slot) : undefined;
 }
 
 async function optionsOf(switches: Switches): Promise<MountOptions> {
   const filesystem = switches.value("filesystem")?.toLowerCase() || undefined;
   const fsOptions = switches.values("fs-options").filter(Boolean);
   const options: MountOptions = {
-    mountPrefix: process.env.TRUECRYPT_MOUNT_PREFIX || (await defaultMountPrefix("truecrypt")),
+    mountPrefix:
+      process.env[`${switches.dialect.toUpperCase()}_MOUNT_PREFIX`] || (await defaultMountPrefix(switches.dialect)),
+    // To TrueCrypt, --hash says nothing about the volume that is mounted.
+    hash: isVeraCryptLine(switches) || switches.isWindowsLine ? hashOf(switches, "hash") : undefined,
     filesystem,
     filesystemOptions: fsOptions.length > 0 ? optionList(fsOptions) : undefined,
     cachePassword: isYes(switches, "cache"),
@@ -68,28 +71,106 @@ async function settingsOf(switches: Switches): Promise<Settings> {
   return { ...saved, ...(loaded ? {} : bare), history: isYes(switches, "history") ?? saved.history };
 }
 
-export async function mount(switches: Switches): Promise<Outcome> {
-  const [path, mountPoint] = pathsOf(switches, 2);
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+async function askMountPoint({ switches, dialogue }: Request): Promise<string | undefined> {
+  // With a keyfile, `trackzero truecrypt` has always taken an empty first line for the password.
+  const beforePassword = !givesPassword(switches, ROLES.own);
+  const mayBePassword =
+    beforePassword && switches.dialect === "truecrypt" && givenKeyfiles(switches, ROLES.own)?.length;
+  const fits = (line: string): boolean => (line === "" ? !mayBePassword : isFolder(line));
+  return (
+    (await dialogue.optional("The folder to mount on, or nothing for the default", { fits, beforePassword })) ||
+    undefined
+  );
+}
+
+/** Undefined if the options leave it open. */
+function givenProtection(switches: Switches): boolean | undefined {
+  // Every KDF is tried on the hidden volume, so this name is only checked.
+  hashOf(switches, "protection-hash");
+  if (switches.value("protection-password") || givenKeyfiles(switches, ROLES.hidden)?.length) return true;
+  const implied =
+    switches.has("protection-password") ||
+    switches.has("protection-hash") ||
+    Number(switches.value("protection-pim")) > 0;
+  return isYes(switches, "protect-hidden") ?? (implied || undefined);
+}
+
+async function askProtection({ dialogue }: Request): Promise<boolean> {
+  if (await dialogue.yesNo("Protect a hidden volume inside it?", false)) return true;
+  if (!dialogue.hasStrayYes()) return false;
+  throw new UsageError(
+    "A piped yes answers none of the questions, and may be meant to protect a hidden volume.\n" +
+      "Give --protect-hidden=yes or --protect-hidden=no.",
+  );
+}
+
+/** Without a script or VeraCrypt's questions to follow, the cache comes first and the password is asked for later. */
+async function passwordSourceOf(request: Request, label: string, { readOnly }: MountOptions): Promise<PasswordSource> {
+  const { switches, dialogue } = request;
+  const read = (prompt: string): Promise<Credentials> => readRole(request, ROLES.own, { label: prompt, mounts: true });
+  const readHidden = (): Promise<Credentials> =>
+    readRole(request, ROLES.hidden, { label: "The hidden volume's password", mounts: true });
+  const protects = givenProtection(switches);
+  const atTerminal = dialogue.source === "terminal";
+  const isNow =
+    givesPassword(switches, ROLES.own) ||
+    switches.has("stdin") ||
+    (atTerminal ? switches.dialect === "veracrypt" && !switches.isWindowsLine : await dialogue.hasAnswer());
+  if (!isNow) {
+    const hiddenFromCache = !givesPassword(switches, ROLES.hidden) && !givenKeyfiles(switches, ROLES.hidden)?.length;
+    return {
+      kind: atTerminal ? "asked" : "none",
+      read,
+      readHidden: protects ? readHidden : undefined,
+      hiddenFromCache,
+    };
+  }
+  const credentials = await read(label);
+  const hidden = (protects ?? (!readOnly && (await askProtection(request)))) ? await readHidden() : undefined;
+  return { kind: "given", read: async () => credentials, readHidden: hidden && (async () => hidden) };
+}
+
+function autoMountKinds(switches: Switches): string[] {
   const kinds = [...switches.values("auto"), ...switches.values("auto-mount")]
     .join()
     .toLowerCase()
     .split(",")
     .filter(Boolean);
-  if (kinds.some((kind) => kind !== "devices" && kind !== "favorites")) {
-    throw new UsageError("--auto-mount takes devices, favorites, or both.");
-  }
-  if (path === undefined && kinds.length === 0) throw new UsageError("Name the volume to mount.");
-  const options = await optionsOf(switches);
-  const user = mounter(passwordSourceOf(switches), await settingsOf(switches), !switches.has("verbose"));
+  if (kinds.every((kind) => kind === "devices" || kind === "favorites")) return kinds;
+  throw new UsageError("--auto-mount takes devices, favorites, or both.");
+}
+
+export async function mount(request: Request): Promise<Outcome> {
+  const { switches } = request;
+  const { operands } = switches;
+  // To VeraCrypt an empty mount point asks for the bare device.
+  const isBare = switches.dialect === "veracrypt" && operands.length === 2 && operands[1] === "";
+  if (isBare) say("The mount point is empty, so the volume is attached and no file system is mounted.");
+  const [givenPath, givenPoint] = pathsOf(isBare ? { ...switches, operands: operands.slice(0, 1) } : switches, 2);
+  const kinds = autoMountKinds(switches);
+  const options = { ...(await optionsOf(switches)), ...(isBare ? { filesystem: "none" } : {}) };
+  const path = kinds.length > 0 ? givenPath : await volumeOf(request, givenPath);
+  const mountPoint = givenPoint ?? (path && options.filesystem !== "none" ? await askMountPoint(request) : undefined);
+  const slot = slotOf(switches) ?? slotOfFolder(mountPoint, options);
+  const source = await passwordSourceOf(request, path ? `Password for ${path}` : "Password", options);
+  const user = mounter(source, await settingsOf(switches), !switches.has("verbose"));
   const volumes = [
-    ...(path === undefined ? [] : [await user.one(path, { ...options, mountPoint, slot: slotOf(switches) })]),
+    ...(path === undefined ? [] : [await user.one(path, { ...options, mountPoint, slot })]),
     ...(kinds.includes("favorites") ? await user.favorites(await readFavorites(), options) : []),
     ...(kinds.includes("devices") ? await user.devices([], options) : []),
   ];
   return { document: volumes, text: switches.has("verbose") ? volumes.map(mountedLine).join("\n") : "" };
 }
 
-export async function dismount(switches: Switches): Promise<Outcome> {
+export async function dismount({ switches }: Request): Promise<Outcome> {
   const target = pathsOf(switches, 1)[0] ?? slotOf(switches);
   const volumes = await observed((observer) => {
     const options = { force: switches.has("force"), ...observer };
@@ -97,42 +178,4 @@ export async function dismount(switches: Switches): Promise<Outcome> {
   });
   const lines = switches.has("verbose") ? volumes.map(({ path }) => `${path} is dismounted.`) : [];
   return { document: volumes, text: lines.join("\n") };
-}
-
-/** Scripts cut these lines into four fields. */
-function briefly({ slot, path, device, mountPoint }: MountedVolume): string {
-  const field = (text: string): string => (/\s/.test(text) ? `'${text.replaceAll("'", "''")}'` : text);
-  return `${slot}: ${field(path)} ${field(device)} ${field(mountPoint ?? "-")}`;
-}
-
-function inFull(volume: MountedVolume): string {
-  const { info, hiddenProtected, damagePrevented } = volume;
-  const properties = {
-    Slot: volume.slot,
-    Volume: volume.path,
-    "Virtual Device": volume.device,
-    "Mount Directory": volume.mountPoint ?? "",
-    Size: info && `${info.dataSize} bytes`,
-    Type: info && (info.hidden ? "Hidden" : "Normal"),
-    "Read-Only": volume.readOnly ? "Yes" : "No",
-    "Hidden Volume Protected": info && (damagePrevented ? "Yes (damage prevented)" : hiddenProtected ? "Yes" : "No"),
-    "Encryption Algorithm": info?.cipher,
-    "Mode of Operation": info?.mode.toUpperCase(),
-    "PKCS-5 PRF": info?.prf,
-  };
-  return Object.entries(properties)
-    .map(([name, value]) => `${name}: ${value ?? "unknown"}\n`)
-    .join("");
-}
-
-export async function list(switches: Switches): Promise<Outcome> {
-  const target = pathsOf(switches, 1)[0] ?? slotOf(switches);
-  const all = await observed(listMounted);
-  const named = target === undefined ? all : await slotsNamed(target);
-  const volumes = all.filter((volume) => named.some(({ slot }) => slot === volume.slot));
-  // Scripts test for a mount by this failure.
-  if (volumes.length === 0)
-    throw new TrackzeroError(target === undefined ? "No volumes mounted." : "No such volume is mounted.");
-  const full = switches.has("verbose") || switches.has("volume-properties");
-  return { document: volumes, text: volumes.map(full ? inFull : briefly).join("\n") };
 }

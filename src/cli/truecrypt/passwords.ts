@@ -1,81 +1,129 @@
-import { once } from "node:events";
+// A password with its PIM and keyfiles, from the options or else from the dialogue.
+import { existsSync } from "node:fs";
 import { UsageError } from "../../errors.js";
 import type { Credentials } from "../../volume/credentials.js";
-import { passwordFromText } from "../../volume/password-text.js";
-import type { PasswordSource } from "../mounting.js";
-import { hasTerminal } from "../prompts.js";
-import { readCredentials } from "../secrets.js";
-import { isYes, keyfileList, type Switches, type SwitchName } from "./switches.js";
+import { MAX_PIM } from "../../volume/kdf-table.js";
+import { integerIn } from "../parsers.js";
+import { type ReadOptions, readCredentials } from "../secrets.js";
+import type { Dialogue } from "./dialogue.js";
+import { keyfileList, NO_TOKENS, type Switches, type SwitchName } from "./switches.js";
 
-/** Old scripts pipe the password in without saying so. A pipe that stays silent must not hang the command. */
-const PIPE_PATIENCE_MS = 3000;
+/** What every action is given. */
+export interface Request {
+  readonly switches: Switches;
+  readonly dialogue: Dialogue;
+}
 
+/** The options that give one set of credentials. */
 export interface Role {
   readonly password?: SwitchName;
   readonly file?: SwitchName;
+  readonly pim?: SwitchName;
   readonly keyfiles?: SwitchName;
 }
 
 export const ROLES = {
-  own: { password: "password", file: "password-file", keyfiles: "keyfiles" },
-  new: { password: "new-password", file: "new-password-file", keyfiles: "new-keyfiles" },
-  hidden: { password: "protection-password", keyfiles: "protection-keyfiles" },
-  outer: { file: "outer-password-file" },
+  own: { password: "password", file: "password-file", pim: "pim", keyfiles: "keyfiles" },
+  new: { password: "new-password", file: "new-password-file", pim: "new-pim", keyfiles: "new-keyfiles" },
+  hidden: { password: "protection-password", pim: "protection-pim", keyfiles: "protection-keyfiles" },
+  outer: { file: "outer-password-file", pim: "outer-pim", keyfiles: "outer-keyfiles" },
 } as const satisfies Record<string, Role>;
 
 export function hasPasswordInArguments(switches: Switches): boolean {
   return Object.values<Role>(ROLES).some(({ password }) => password && switches.values(password).some(Boolean));
 }
 
-function mayAsk(switches: Switches): boolean {
-  return !switches.has("non-interactive") && !switches.has("silent");
+export function givesPassword({ has }: Switches, { password, file }: Role): boolean {
+  return [password, file].some((name) => name && has(name));
 }
 
-async function pipedPassword(): Promise<string | undefined> {
-  const chunks: Buffer[] = [];
-  const signal = AbortSignal.timeout(PIPE_PATIENCE_MS);
-  try {
-    await new Promise<void>((resolve) => {
-      process.stdin.on("data", (chunk: Buffer) => chunks.push(chunk) && chunk.includes("\n") && resolve());
-      void once(process.stdin, "end", { signal }).then(
-        () => resolve(),
-        () => resolve(),
-      );
-    });
-    const bytes = Buffer.concat(chunks);
-    chunks.push(bytes);
-    // Further lines were answers to questions that are not asked here.
-    const line = bytes.includes("\n") ? bytes.subarray(0, bytes.indexOf("\n")) : bytes;
-    return bytes.length === 0 ? undefined : passwordFromText(line, "The password on standard input");
-  } finally {
-    for (const chunk of chunks) chunk.fill(0);
-    process.stdin.destroy();
+/** Undefined if no option names keyfiles. An empty option says that there are none. */
+export function givenKeyfiles(switches: Switches, role: Role): string[] | undefined {
+  const lists = role.keyfiles ? switches.values(role.keyfiles) : [];
+  const singles = role === ROLES.own ? switches.values("keyfile") : [];
+  const keyfiles = [...keyfileList(lists), ...singles];
+  const onToken = keyfiles.find((path) => /^(token|emv):\/\//.test(path));
+  if (onToken) throw new UsageError(`The keyfile ${onToken} cannot be used: ${NO_TOKENS}.`);
+  return lists.length + singles.length > 0 ? keyfiles : undefined;
+}
+
+export async function readPassword(
+  { switches, dialogue }: Request,
+  role: Role,
+  options: ReadOptions,
+): Promise<string | undefined> {
+  const passwordFile = role.file && switches.value(role.file);
+  if (passwordFile !== undefined) return (await readCredentials({ passwordFile }, options)).password as string;
+  return (role.password && switches.value(role.password)) ?? dialogue.password(options);
+}
+
+/** TrueCrypt has no PIM to ask for, but a line that mounts may have been written for VeraCrypt all the same. */
+export async function readPim(
+  { switches, dialogue }: Request,
+  role: Role,
+  mounts = false,
+): Promise<number | undefined> {
+  const isAsked = switches.dialect === "veracrypt" && !switches.has("truecrypt-mode");
+  const fits = (line: string): boolean => (isAsked ? /^\d*$/.test(line) : /^\d+$/.test(line) && !existsSync(line));
+  const ask = isAsked || (mounts && dialogue.source === "pipe");
+  const question = `${role === ROLES.new ? "The new" : "Its"} PIM, or nothing for the default`;
+  const text =
+    (role.pim && switches.value(role.pim)) ??
+    (ask ? await dialogue.optional(question, { fits, secret: true }) : undefined);
+  return text === undefined ? undefined : integerIn(`--${role.pim ?? "pim"}`, 0, MAX_PIM)(text || "0");
+}
+
+/** Paths, up to an empty line. `fits` sees each piped line, and how many keyfiles came before it. */
+export async function askKeyfiles(
+  dialogue: Dialogue,
+  fits: (line: string, count: number) => boolean,
+): Promise<string[] | undefined> {
+  const keyfiles: string[] = [];
+  for (;;) {
+    const question = `${keyfiles.length > 0 ? "Another" : "A"} keyfile, or nothing to go on`;
+    const path = await dialogue.optional(question, { fits: (line) => fits(line, keyfiles.length) });
+    if (!path) return path === undefined && keyfiles.length === 0 ? undefined : keyfiles;
+    keyfiles.push(path);
   }
 }
 
-export async function readRole(switches: Switches, role: Role, label: string, confirm = false): Promise<Credentials> {
-  const value = (name: SwitchName | undefined): string | undefined => name && switches.value(name);
-  const listed = role.keyfiles ? keyfileList(switches.values(role.keyfiles)) : [];
-  const keyfiles = [...listed, ...(role === ROLES.own ? switches.values("keyfile") : [])];
-  const passwordFile = value(role.file);
-  if (passwordFile !== undefined || (value(role.password) === undefined && mayAsk(switches) && hasTerminal())) {
-    return readCredentials({ passwordFile, keyfile: keyfiles }, { label, confirm });
-  }
-  const mayBePiped = role === ROLES.own && mayAsk(switches) && !process.stdin.isTTY;
-  const password = value(role.password) ?? (mayBePiped ? await pipedPassword() : undefined);
-  if (password !== undefined || (keyfiles.length > 0 && !mayAsk(switches)))
-    return { password: password ?? "", keyfiles };
-  throw new UsageError(`${label} is needed, and cannot be asked for. Give --${role.file ?? role.password}.`);
+export function missingPassword(role: Role, label: string): UsageError {
+  const option = role.file ?? role.password;
+  return new UsageError(`${label} is needed, and cannot be asked for. ${option ? `Give --${option}.` : "Pipe it in."}`);
 }
 
-export function passwordSourceOf(switches: Switches): PasswordSource {
-  const given = switches.has("password") || switches.has("password-file");
-  const protects =
-    isYes(switches, "protect-hidden") ??
-    (switches.has("protection-password") || keyfileList(switches.values("protection-keyfiles")).length > 0);
-  return {
-    kind: given ? "given" : mayAsk(switches) && hasTerminal() ? "asked" : "none",
-    read: (prompt) => readRole(switches, ROLES.own, prompt),
-    readHidden: protects ? () => readRole(switches, ROLES.hidden, "The hidden volume's password") : undefined,
-  };
+export interface RoleOptions extends ReadOptions {
+  readonly label: string;
+  readonly mounts?: boolean;
+  readonly keyfileFits?: (line: string, count: number) => boolean;
+}
+
+export async function readRole(request: Request, role: Role, options: RoleOptions): Promise<Credentials> {
+  // A new volume must not go without a keyfile whose name is mistyped.
+  const { keyfileFits = (line) => options.confirm === true || line === "" || existsSync(line) } = options;
+  const given = givenKeyfiles(request.switches, role);
+  const password = await readPassword(request, role, options);
+  const mayBeEmpty = given?.length && (request.dialogue.source === "none" || request.switches.has("stdin"));
+  if (password === undefined && !mayBeEmpty) throw missingPassword(role, options.label);
+  const pim = await readPim(request, role, options.mounts);
+  const keyfiles = given ?? (await askKeyfiles(request.dialogue, keyfileFits)) ?? [];
+  return { password: password ?? "", keyfiles, ...(pim ? { pim } : {}) };
+}
+
+/** The files that the options name, in the shape of our own flags, so that no output replaces one. */
+export function fileFlags(switches: Switches): object {
+  const roles = Object.entries<Role>(ROLES);
+  return Object.fromEntries(
+    roles.flatMap(([name, role]) => [
+      [`${name}PasswordFile`, role.file && switches.value(role.file)],
+      [`${name}Keyfile`, givenKeyfiles(switches, role)],
+    ]),
+  );
+}
+
+/** The volume: the first operand, or else the answer to a question. */
+export async function volumeOf({ dialogue }: Request, given: string | undefined): Promise<string> {
+  const path = given ?? (await dialogue.needed("The volume's file or device"));
+  if (!path) throw new UsageError("Name the volume's file or device.");
+  return path;
 }

@@ -1,0 +1,134 @@
+// --create and --create-keyfile.
+import { statfs } from "node:fs/promises";
+import { dirname } from "node:path";
+import { SECTOR_BYTES } from "../../disk/block-device.js";
+import { blockDeviceFacts } from "../../disk/sysfs.js";
+import { UsageError } from "../../errors.js";
+import { MIB, parseSize } from "../../sizes.js";
+import type { Credentials } from "../../volume/credentials.js";
+import { holdsData } from "../../volume/export.js";
+import type { VolumeInfo } from "../../volume/info.js";
+import { generateKeyfile } from "../../volume/keyfiles.js";
+import { roundDown } from "../../volume/layout.js";
+import { ciphersFor, newKdfsFor } from "../../volume/recipe.js";
+import { agreeToReplace } from "../overwrite.js";
+import { oneOf } from "../parsers.js";
+import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../volume-creation.js";
+import { cipherMenu, cipherOf, FILESYSTEM_MENU, hashOf, KDF_MENU, newFilesystemOf } from "./names.js";
+import { fileFlags, givesPassword, type Request, ROLES, readRole, volumeOf } from "./passwords.js";
+import { FOR_CREATING, type Outcome, pathsOf, type Switches } from "./switches.js";
+
+const VOLUME_TYPES = ["normal", "hidden"] as const;
+
+/** Only a line that plainly means to create may replace anything without asking. */
+async function checkMeantToCreate(switches: Switches, path: string): Promise<void> {
+  if (!(await holdsData(path))) return;
+  if (switches.createIsClustered) {
+    throw new UsageError(
+      `The letter c among other options would format ${path}, which exists.\n` +
+        "To mount it, leave out the c; -tc is --truecrypt. To format it, write --create.",
+    );
+  }
+  if (!switches.has("non-interactive") || [...FOR_CREATING, "force" as const, "yes" as const].some(switches.has))
+    return;
+  throw new UsageError(`Only -c says that ${path} is to be formatted. If it is, add --volume-type=normal or --force.`);
+}
+
+/** The file system needs some of its free space to record where so large a file lies. */
+async function largestFile(path: string): Promise<number> {
+  const { bavail, bsize } = await statfs(dirname(path)).catch(() => {
+    throw new UsageError(`The folder of ${path} does not exist.`);
+  });
+  return roundDown(Math.max(0, Math.floor(bavail * bsize * 0.998) - MIB), SECTOR_BYTES);
+}
+
+/** Undefined is all that there is: a whole device, or the outer volume's free end. */
+async function sizeOf({ switches, dialogue }: Request, path: string, hidden: boolean): Promise<number | undefined> {
+  const isDevice = (await blockDeviceFacts(path)) !== undefined;
+  const question = "The size, such as 500M or 2G, or max";
+  const ask = (): Promise<string | undefined> =>
+    hidden
+      ? dialogue.optional(question, {
+          fits: (line) => /^(\d+[KMGT]?|max)$/i.test(line),
+          beforePassword: !givesPassword(switches, ROLES.own),
+        })
+      : dialogue.needed(question);
+  // An answer counts mebibytes, where the option counts bytes.
+  const text = switches.value("size") ?? (isDevice && !hidden ? undefined : (await ask())?.replace(/^\d+$/, "$&M"));
+  if (!text && switches.has("size")) throw new UsageError("--size is empty.");
+  if (!text || text === "0") return undefined;
+  if (/^max$/i.test(text)) return isDevice || hidden ? undefined : largestFile(path);
+  // A piped line in the wrong place may be the password, which parseSize would quote.
+  if (!switches.has("size") && !/^[\d.]+\s*[KMGTP]?i?B?$/i.test(text)) throw new UsageError(`${path} needs a --size.`);
+  return switches.dialect === "veracrypt" ? Math.ceil(parseSize(text) / SECTOR_BYTES) * SECTOR_BYTES : parseSize(text);
+}
+
+async function recipeOf({ switches, dialogue }: Request): Promise<CreateFlags> {
+  const { dialect } = switches;
+  const first = !givesPassword(switches, ROLES.own);
+  const cipher = cipherOf(switches) ?? (await dialogue.menu("Cipher", cipherMenu(dialect), "aes", first));
+  const hash = hashOf(switches, "hash") ?? (await dialogue.menu("Key derivation", KDF_MENU[dialect], "sha512", first));
+  const filesystem = newFilesystemOf(switches) ?? (await dialogue.menu("File system", FILESYSTEM_MENU, "fat", first));
+  return { cipher, hash, filesystem };
+}
+
+/** Under either name, a line that asks for what TrueCrypt's format lacks gets VeraCrypt's. */
+function formatFor(switches: Switches, { cipher = "aes", hash = "sha512" }: CreateFlags): "truecrypt" | "veracrypt" {
+  const fitsTrueCrypt = ciphersFor("TRUE").includes(cipher) && newKdfsFor("TRUE").includes(hash);
+  return fitsTrueCrypt && !(Number(switches.value("pim")) > 0) ? switches.dialect : "veracrypt";
+}
+
+function readNewVolumePassword(request: Request): Promise<Credentials> {
+  return readRole(request, ROLES.own, { label: "The new volume's password", confirm: true });
+}
+
+/** Both programs leave it to the user not to overwrite the outer volume's files. We look, which takes its password. */
+async function makeHidden(request: Request, path: string, flags: CreateFlags): Promise<VolumeInfo> {
+  await checkHiddenRequest(path, flags);
+  if (!request.switches.has("outer-password-file") && request.dialogue.source !== "terminal") {
+    throw new UsageError(
+      `A hidden volume could overwrite the files in ${path}, unless their place is known.\n` +
+        "Give --outer-password-file, with --outer-pim and --outer-keyfiles if the outer volume has them.",
+    );
+  }
+  const credentials = await readNewVolumePassword(request);
+  const outer = await readRole(request, ROLES.outer, { label: "The outer volume's password" });
+  return createHidden(path, flags, outer, credentials);
+}
+
+export async function create(request: Request): Promise<Outcome> {
+  const { switches, dialogue } = request;
+  const { has } = switches;
+  const stray = (["new-password", "new-password-file", "new-keyfiles", "new-pim", "new-hash"] as const).find(has);
+  if (stray) throw new UsageError(`--${stray} goes with -C, which changes a password. -c would format the volume.`);
+  const [given] = pathsOf(switches, 1);
+  const typeText = switches.value("volume-type");
+  const type =
+    typeText === undefined
+      ? await dialogue.menu("The kind of volume", VOLUME_TYPES, "normal", !givesPassword(switches, ROLES.own))
+      : oneOf("--volume-type", VOLUME_TYPES)(typeText);
+  const path = await volumeOf(request, given);
+  await checkMeantToCreate(switches, path);
+  const size = await sizeOf(request, path, type === "hidden");
+  const flags = { ...fileFlags(switches), ...(await recipeOf(request)), size, yes: has("yes") || has("force") };
+  const standard = {
+    ...flags,
+    format: formatFor(switches, flags),
+    quick: has("quick"),
+    dynamic: has("quick") && has("no-size-check") && !(await blockDeviceFacts(path)),
+    yes: flags.yes || has("non-interactive") || !(await holdsData(path)),
+  };
+  const info = await (type === "hidden"
+    ? makeHidden(request, path, flags)
+    : createStandard(path, standard, () => readNewVolumePassword(request)));
+  const remark = info.format === "veracrypt" && switches.dialect === "truecrypt" ? ", in the VeraCrypt format" : "";
+  return { document: info, text: `Created ${path}${remark}.` };
+}
+
+export async function createKeyfile({ switches, dialogue }: Request): Promise<Outcome> {
+  const path = pathsOf(switches, 1)[0] ?? (await dialogue.needed("The keyfile to make"));
+  if (!path) throw new UsageError("Name the keyfile to make.");
+  const overwrite = await agreeToReplace({ yes: switches.has("yes") || switches.has("force") }, "keyfile", path);
+  await generateKeyfile(path, { overwrite });
+  return { document: { path }, text: `Made ${path}.` };
+}
