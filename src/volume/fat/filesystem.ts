@@ -1,5 +1,5 @@
 // A FAT file system that can be changed: what `put` and the FUSE driver both stand on. One call at a time.
-import type { BlockDevice } from "../../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES } from "../../disk/block-device.js";
 import { MIB } from "../../sizes.js";
 import type { ByteRange } from "../layout.js";
 import { Chain, transfer } from "./chain.js";
@@ -33,6 +33,16 @@ interface Node {
 const MAX_FILE_BYTES = 2 ** 32 - 1;
 /** Once this share of the clusters waits to be freed, it is. Rewriting a file then does not wander up the volume. */
 const MAX_OUTDATED_SHARE = 1 / 64;
+/**
+ * A file that is emptied and written again stays old or new in a power cut, at the cost of a flush. Past this many
+ * between two syncs it is a bulk copy, not somebody saving their work, and they count as new files.
+ */
+const MAX_GUARDED_REWRITES = 16;
+
+function inOneSector(...entries: readonly FatEntry[]): boolean {
+  const offsets = entries.flatMap(({ startOffset, offset }) => [startOffset, offset]);
+  return new Set(offsets.map((offset) => Math.floor(offset / SECTOR_BYTES))).size === 1;
+}
 
 export async function openFileSystem(device: BlockDevice, options: FileSystemOptions = {}): Promise<FatFileSystem> {
   const guarded = guardWrites(device);
@@ -50,6 +60,7 @@ export class FatFileSystem {
   /** Files that have been removed, and keep their clusters until they are closed. */
   readonly #orphans = new Set<FatEntry>();
   #syncs = 0;
+  #rewrites = 0;
 
   constructor(fat: Fat, device: GuardedDevice, options: FileSystemOptions) {
     this.#fat = fat;
@@ -291,6 +302,8 @@ export class FatFileSystem {
     this.#checkSize(file, sizeBytes);
     if (file.isFolder) throw new FatRefusal("EISDIR", `${this.pathOf(file)} is a folder.`);
     if (sizeBytes === 0) {
+      const isRewrite = !this.#isYoung(file);
+      if (isRewrite && ++this.#rewrites > MAX_GUARDED_REWRITES) this.#node(file).madeAfterSyncs = this.#syncs;
       await this.#dropClusters(file);
       return this.change(file, { sizeBytes, modified: new Date() });
     }
@@ -362,8 +375,11 @@ export class FatFileSystem {
     moved?.setParent(parent.firstCluster);
     if (replaced) await this.#discard(replaced);
     for (const folder of moved ? [to, moved] : [to]) this.#pending.changed(folder);
-    await this.save();
-    if (!isYoung) await this.#device.flush();
+    // Within one sector, both changes reach the disk or neither does.
+    if (from !== to || !inOneSector(oldPlace, entry)) {
+      await this.save();
+      if (!isYoung) await this.#device.flush();
+    }
     from.erase(oldPlace);
     this.#pending.changed(from);
     await this.save();
@@ -390,6 +406,7 @@ export class FatFileSystem {
   async sync(): Promise<void> {
     await this.#pending.sync();
     this.#syncs++;
+    this.#rewrites = 0;
   }
 
   /** Syncs, and marks the file system as clean unless a removed file is still open. It can be used further. */

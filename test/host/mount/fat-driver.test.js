@@ -10,26 +10,34 @@ import { MIB, mountsUnder, mountUser, until } from "../../support/mounts.js";
 
 const env = { LC_ALL: "C.UTF-8", MTOOLS_SKIP_CHECK: "1" };
 
-async function mountFat(t, mebibytes, ...format) {
+async function mountFat(t, mebibytes, { format = [], options = [], hostMebibytes } = {}) {
   const user = mountUser(t);
-  const [image, root] = [user.at("image"), user.at("mnt")];
-  // Free clusters are full of noise, as in a volume.
-  fs.writeFileSync(image, Buffer.alloc(mebibytes * MIB, randomBytes(MIB)));
+  const [image, root] = [user.at("host/image"), user.at("mnt")];
+  for (const folder of [user.at("host"), root]) fs.mkdirSync(folder);
+  if (hostMebibytes) await execa("mount", ["-t", "tmpfs", "-o", `size=${hostMebibytes}m`, "none", user.at("host")]);
+  // Free clusters are full of noise, as in a volume. On a small host they are holes, as in a dynamic one.
+  fs.writeFileSync(image, hostMebibytes ? "" : Buffer.alloc(mebibytes * MIB, randomBytes(MIB)));
+  fs.truncateSync(image, mebibytes * MIB);
   await execa("mkfs.fat", [...format, image]);
-  fs.mkdirSync(root);
-  const [tool, ...args] = fatDriverCommand(image, root, ["uid=0", "gid=0", "umask=077"]);
+  const [tool, ...args] = fatDriverCommand(image, root, ["uid=0", "gid=0", "umask=077", ...options]);
   const driver = execa(tool, args, { env: user.env, reject: false });
   await until("it is mounted", () => mountsUnder(root).length > 0 || driver.exitCode !== null);
-  async function unmountAndCheck() {
+  async function unmount() {
     await until("it unmounts", async () => !(await execa("umount", [root], { reject: false })).failed);
-    t.like(await driver, { exitCode: 0, stderr: "" });
+    return driver;
+  }
+  async function unmountAndCheck() {
+    t.like(await unmount(), { exitCode: 0, stderr: "" });
     const check = await execa("fsck.fat", ["-n", image], { reject: false });
     t.is(check.exitCode, 0, check.stdout);
   }
-  return { user, image, root, unmountAndCheck };
+  return { user, image, root, unmount, unmountAndCheck };
 }
 
-const name = fc.constantFrom("a", "B.TXT", "A long name.tar.gz", "A long name.old.gz", "größe 日本", ".dot");
+const name = fc.constantFrom(
+  ...["a", "B.TXT", "A long name.tar.gz", "A long name.old.gz", "ALONGN~1.GZ", ".dot"],
+  ...["größe 日本", "grösse 日本"],
+);
 const path = fc.oneof(
   name,
   fc.tuple(name, name).map((names) => join(...names)),
@@ -84,7 +92,7 @@ for (const [mebibytes, format] of [
   [36, "-F 32"],
 ]) {
   test.serial(`mkfs.fat ${format}: a thousand random steps end as they do on the host`, async (t) => {
-    const { user, image, root, unmountAndCheck } = await mountFat(t, mebibytes, ...format.split(" "));
+    const { user, image, root, unmountAndCheck } = await mountFat(t, mebibytes, { format: format.split(" ") });
     const [model, copy] = [user.at("model"), user.at("copy")];
     for (const folder of [model, copy]) fs.mkdirSync(folder);
     const noise = randomBytes(140_000);
@@ -108,6 +116,7 @@ test.serial("letter case, times, long folders, bad names and a full volume", asy
   fs.appendFileSync(at("MIXED case.TXT"), " two");
   t.is(fs.readFileSync(at("mixed case.txt"), "utf8"), "one two");
   for (const bad of ["a\\b", "what?", "0:x", "end "]) t.throws(() => fs.writeFileSync(at(bad), ""), { code: "EINVAL" });
+  t.throws(() => fs.writeFileSync(Buffer.from(at("caf\xe9"), "latin1"), ""), { code: "EILSEQ" });
 
   fs.mkdirSync(at("many"));
   const names = Array.from({ length: 300 }, (_, index) => `file number ${index}`);
@@ -121,4 +130,44 @@ test.serial("letter case, times, long folders, bad names and a full volume", asy
   fs.utimesSync(at("Mixed Case.txt"), new Date(), new Date(2001, 1, 3, 4, 5, 6));
   await unmountAndCheck();
   t.regex((await execa("mdir", ["-i", image], { env })).stdout, / 7 2001-02-03 +4:05 +Mixed Case.txt/);
+});
+
+test.serial("vfat's options work or are ignored, and any other is named", async (t) => {
+  const ignored =
+    "defaults,noauto,users,nofail,x-gvfs-show,relatime,iocharset=utf8,utf8,shortname=mixed,errors=remount-ro";
+  const working = "uid=daemon,gid=7,dmask=027,fmask=022,showexec,time_offset=-120,flush,dirsync,noatime,codepage=866";
+  const { root, image, unmountAndCheck } = await mountFat(t, 2, { options: [ignored, ...working.split(",")] });
+  const [text, program] = [join(root, "a.txt"), join(root, "a.exe")];
+  for (const path of [text, program]) fs.writeFileSync(path, "");
+  const modes = () => [root, text, program].map((path) => (fs.statSync(path).mode & 0o777).toString(8));
+  t.deepEqual(modes(), ["750", "644", "755"]);
+  t.like(fs.statSync(text), { uid: 1, gid: 7 });
+  fs.chmodSync(program, 0o555);
+  t.deepEqual(modes(), ["750", "644", "555"]);
+  fs.utimesSync(text, new Date(), new Date("2001-02-03T06:05:00Z"));
+  await unmountAndCheck();
+  t.regex((await execa("mdir", ["-i", image], { env })).stdout, /2001-02-03 +4:05/);
+  t.regex((await execa("mattrib", ["-i", image, "::a.exe"], { env })).stdout, / R /);
+  for (const [option, message] of [
+    ["data=ordered", /no mount option "data=ordered"/],
+    ["fmask=999", /fmask takes an octal number/],
+    ["uid=no such user", /uid takes/],
+  ]) {
+    t.throws(() => fatDriverCommand(image, root, [option]), { name: "UsageError", message });
+  }
+});
+
+test.serial("a failed write reaches the program, turns the volume read-only, and fails the driver", async (t) => {
+  const { root, image, unmount } = await mountFat(t, 8, { hostMebibytes: 1 });
+  fs.writeFileSync(join(root, "earlier"), "kept");
+  const fd = fs.openSync(join(root, "large"), "w");
+  t.throws(() => fs.writeFileSync(fd, randomBytes(2 * MIB)), { code: "ENOSPC" });
+  t.throws(() => fs.fsyncSync(fd), { code: "ENOSPC" });
+  t.throws(() => fs.closeSync(fd), { code: "ENOSPC" });
+  t.throws(() => fs.mkdirSync(join(root, "later")), { code: "EROFS" });
+  t.is(fs.readFileSync(join(root, "earlier"), "utf8"), "kept");
+  const { exitCode, stderr } = await unmount();
+  t.is(exitCode, 1);
+  t.regex(stderr, /Cannot write .*no space left/);
+  t.is((await execa("mtype", ["-i", image, "::earlier"], { env })).stdout, "kept");
 });

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { chmodSync, existsSync, readFileSync, statSync, truncateSync, utimesSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, readFileSync, statSync, truncateSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { binary, fileWith, scratch, trackzero, trackzeroAtTerminal, trackzeroJson } from "../../support/cli.js";
@@ -272,6 +272,12 @@ test("put does not take the last file of a pattern for the target", async (t) =>
   const { folder, open } = await setUp(t);
   const files = ["a.jpg", "b.jpg", "c.jpg"].map((name) => fileWith(folder, name, name));
   await fails(t, ["volume", "put", ...open, ...files], 2, /c\.jpg exists here/);
+  const covers = ["one", "two"].map((album) => {
+    mkdirSync(join(folder, album));
+    return fileWith(folder, `${album}/cover.jpg`, album);
+  });
+  await fails(t, ["volume", "put", ...open, ...covers], 2, /cover\.jpg exists here/);
+  await fails(t, ["volume", "put", ...open, ...files, covers[0]], 2, /cover\.jpg exists here/);
   await trackzeroJson(t, ["volume", "put", ...open, ...files, "--to", "/"]);
   t.is((await trackzero(["volume", "get", ...open, "/c.jpg", "-"])).stdout, "c.jpg");
 });

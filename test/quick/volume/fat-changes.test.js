@@ -1,5 +1,6 @@
 // What changing a FAT file system costs, and what a power cut or a failed write leaves of it.
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import test from "ava";
 import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import { openFileSystem } from "../../../dist/src/volume/fat/filesystem.js";
@@ -9,7 +10,7 @@ import { isDirty } from "../../../dist/src/volume/fat/state.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { readWhole } from "../../support/fat-model.js";
 import { everyPowerCut } from "../../support/faulty-device.js";
-import { fatComplaints, fatInMemory, KIB, MIB } from "../../support/volumes.js";
+import { fatComplaints, fatInMemory, KIB, MIB, tool } from "../../support/volumes.js";
 
 async function at(fs, path) {
   let entry = ROOT;
@@ -23,6 +24,12 @@ async function store(fs, parent, name, data) {
   await fs.write(file, 0, data);
   await fs.save();
   return file;
+}
+
+async function rewrite(fs, file, data) {
+  await fs.resize(file, 0);
+  await fs.write(file, 0, data);
+  await fs.save();
 }
 
 function counting(device) {
@@ -88,10 +95,20 @@ test("rewriting a file does not wander up the volume, where a hidden one may be"
   const fs = await openFileSystem((await fatInMemory(MIB, 512)).volume.device);
   const file = await store(fs, ROOT, "a", Buffer.alloc(1));
   for (let round = 0; round < 100; round++) {
-    await fs.resize(file, 0);
-    await fs.write(file, 0, Buffer.alloc(10 * KIB));
+    await rewrite(fs, file, Buffer.alloc(10 * KIB));
     t.true(file.firstCluster < 100);
   }
+});
+
+test("rewriting many files does not wait for the disk at each", async (t) => {
+  const { device, during } = counting((await fatInMemory(32 * MIB)).volume.device);
+  const [fs, files] = [await openFileSystem(device), []];
+  for (let index = 0; index < 200; index++) files.push(await store(fs, ROOT, `${index}`, Buffer.alloc(1)));
+  await fs.sync();
+  const { flush } = await during(async () => {
+    for (const file of files) await rewrite(fs, file, Buffer.alloc(1));
+  });
+  t.true(flush < 20, `${flush}`);
 });
 
 const [OLD, NEW] = [randomBytes(1500), randomBytes(2500)];
@@ -111,6 +128,10 @@ const CHANGES = {
     async (fs) => fs.rename(await store(fs, ROOT, "temporary", NEW), await at(fs, "sub"), "file"),
     { "sub/file": [OLD, NEW] },
   ],
+  "replacing a neighbour": [
+    async (fs) => fs.rename(await store(fs, await at(fs, "sub"), "new", NEW), await at(fs, "sub"), "file"),
+    { "sub/file": [OLD, NEW] },
+  ],
   appending: [
     async (fs) => {
       await fs.write(await at(fs, "sub/file"), OLD.length, NEW);
@@ -125,15 +146,7 @@ const CHANGES = {
     },
     { "sub/file": [OLD, OLD.subarray(0, 600)] },
   ],
-  rewriting: [
-    async (fs) => {
-      const file = await at(fs, "sub/file");
-      await fs.resize(file, 0);
-      await fs.write(file, 0, NEW);
-      await fs.save();
-    },
-    { "sub/file": [OLD, NEW] },
-  ],
+  rewriting: [async (fs) => rewrite(fs, await at(fs, "sub/file"), NEW), { "sub/file": [OLD, NEW] }],
   "making files": [
     async (fs) => {
       for (let index = 0; index < 3; index++) await store(fs, await at(fs, "sub"), `${LONG} ${index}`, NEW);
@@ -173,7 +186,7 @@ for (const [title, [change, wanted]] of Object.entries(CHANGES)) {
       await fs.close();
     }
     const modes = ["none", "all", "last-only", "all-but-first"];
-    const clean = new Map();
+    const distinct = new Map();
     for await (const { bytes, label } of everyPowerCut(await filled(), work, { modes })) {
       const fs = await openFileSystem(memoryDevice(bytes));
       t.true((await holdsOneOf(fs, wanted)) && (await holdsOneOf(fs, { "other/kept": [OLD] })), label);
@@ -182,10 +195,17 @@ for (const [title, [change, wanted]] of Object.entries(CHANGES)) {
         listed.some(({ name }) => /nois|oise/i.test(name)),
         label,
       );
-      if (!(await isDirty(await openFat(memoryDevice(bytes))))) clean.set(bytes.toString("latin1", 0, 20 * KIB), bytes);
+      distinct.set(bytes.toString("latin1"), { bytes, label });
     }
-    // Whatever is not flagged as dirty must pass the check.
-    for (const bytes of clean.values()) t.deepEqual(await fatComplaints(fileWith(folder, "image", bytes)), []);
+    for (const { bytes, label } of distinct.values()) {
+      const image = fileWith(folder, "image", bytes);
+      if (await isDirty(await openFat(memoryDevice(bytes)))) {
+        await tool("fsck.fat", ["-a", image], { reject: false });
+        // Of two entries for one chain, fsck.fat empties the one that it meets second.
+        const repaired = await openFileSystem(memoryDevice(readFileSync(image)));
+        t.true(await holdsOneOf(repaired, { ...wanted, temporary: [NEW] }), `repaired ${label}`);
+      } else t.deepEqual(await fatComplaints(image), [], label);
+    }
   });
 }
 
