@@ -1,6 +1,6 @@
 // What a command may replace. --yes is given in advance, so it does not cover what only a slip would name: swapped
 // arguments, the first match of a pattern after -o, or /dev/sdb$N with N unset.
-import { realpath } from "node:fs/promises";
+import { realpath, stat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { RefusedError } from "../errors.js";
 import { formatSize, MIB } from "../sizes.js";
@@ -27,7 +27,7 @@ function isOwnKind(kind: OutputKind, { sizeBytes, mayBeVolume, isIsoImage }: Occ
 
 /** A mistyped device would become a file in /dev, which is kept in memory and gone after a restart. */
 async function refuseMissingDevice(path: string): Promise<void> {
-  if (await realpath(path).catch(() => undefined)) return;
+  if (await stat(path).catch(() => undefined)) return;
   const folder = await realpath(dirname(path)).catch(() => resolve(dirname(path)));
   if (!/^\/dev(\/(?!shm(\/|$))|$)/.test(folder)) return;
   throw new RefusedError(`There is no device ${path}.`, "Plug it in, or find its name with lsblk.", "no-such-device");

@@ -1,5 +1,5 @@
 // More lines and piped answers of VeraCrypt and TrueCrypt scripts: creating, changing, and the header tools.
-import { statSync } from "node:fs";
+import { readdirSync, statSync } from "node:fs";
 import test from "ava";
 import { fileWith } from "../support/cli.js";
 import { HIDDEN_PASSWORD, MIB, PASSWORD } from "../support/mounts.js";
@@ -83,4 +83,15 @@ test("--size=max fills the file system, and --no-size-check with --quick may exc
   await sh(`${line} small/large.hc --size=1GiB --quick --no-size-check`);
   await sh(`${line} small/rest.hc --size=max`);
   t.true(statSync(at("small/rest.hc")).size > 2 * MIB);
+});
+
+test("a password that is piped in out of step becomes neither a file's name nor part of a message", async (t) => {
+  const { sh, folder } = script(t);
+  const before = readdirSync(folder);
+  for (const line of ["veracrypt -t -c --size=1M", "veracrypt -t --mount", "veracrypt -t -c v.hc --size=1M -p $NEW"]) {
+    const { stderr } = await sh(line, ["$PW", "$PW"], { exitCode: 2 });
+    t.regex(stderr, /A piped line was to name/);
+    t.false(stderr.includes(PASSWORD));
+  }
+  t.deepEqual(readdirSync(folder), before);
 });

@@ -15,7 +15,7 @@ import { agreeToReplace } from "../overwrite.js";
 import { oneOf } from "../parsers.js";
 import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../volume-creation.js";
 import { cipherMenu, cipherOf, FILESYSTEM_MENU, hashOf, KDF_MENU, newFilesystemOf } from "./names.js";
-import { fileFlags, givesPassword, type Request, ROLES, readRole, volumeOf } from "./passwords.js";
+import { fileFlags, givesPassword, misplacedAnswer, type Request, ROLES, readRole, volumeOf } from "./passwords.js";
 import { FOR_CREATING, type Outcome, pathsOf, type Switches } from "./switches.js";
 
 const VOLUME_TYPES = ["normal", "hidden"] as const;
@@ -78,8 +78,11 @@ function formatFor(switches: Switches, { cipher = "aes", hash = "sha512" }: Crea
   return fitsTrueCrypt && !(Number(switches.value("pim")) > 0) ? switches.dialect : "veracrypt";
 }
 
-function readNewVolumePassword(request: Request): Promise<Credentials> {
-  return readRole(request, ROLES.own, { label: "The new volume's password", confirm: true });
+async function readNewVolumePassword(request: Request, path: string): Promise<Credentials> {
+  const credentials = await readRole(request, ROLES.own, { label: "The new volume's password", confirm: true });
+  // With the path missing from the line, a password that is piped in twice would name the file.
+  if (credentials.password === path && request.switches.operands.length === 0) throw misplacedAnswer("the new volume");
+  return credentials;
 }
 
 /** Both programs leave it to the user not to overwrite the outer volume's files. We look, which takes its password. */
@@ -91,7 +94,7 @@ async function makeHidden(request: Request, path: string, flags: CreateFlags): P
         "Give --outer-password-file, with --outer-pim and --outer-keyfiles if the outer volume has them.",
     );
   }
-  const credentials = await readNewVolumePassword(request);
+  const credentials = await readNewVolumePassword(request, path);
   const outer = await readRole(request, ROLES.outer, { label: "The outer volume's password" });
   return createHidden(path, flags, outer, credentials);
 }
@@ -107,7 +110,7 @@ export async function create(request: Request): Promise<Outcome> {
     typeText === undefined
       ? await dialogue.menu("The kind of volume", VOLUME_TYPES, "normal", !givesPassword(switches, ROLES.own))
       : oneOf("--volume-type", VOLUME_TYPES)(typeText);
-  const path = await volumeOf(request, given);
+  const path = await volumeOf(request, given, true);
   await checkMeantToCreate(switches, path);
   const size = await sizeOf(request, path, type === "hidden");
   const flags = { ...fileFlags(switches), ...(await recipeOf(request)), size, yes: has("yes") || has("force") };
@@ -120,7 +123,7 @@ export async function create(request: Request): Promise<Outcome> {
   };
   const info = await (type === "hidden"
     ? makeHidden(request, path, flags)
-    : createStandard(path, standard, () => readNewVolumePassword(request)));
+    : createStandard(path, standard, () => readNewVolumePassword(request, path)));
   const remark = info.format === "veracrypt" && switches.dialect === "truecrypt" ? ", in the VeraCrypt format" : "";
   return { document: info, text: `Created ${path}${remark}.` };
 }

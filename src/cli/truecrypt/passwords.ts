@@ -73,6 +73,13 @@ export async function readPim(
   return text === undefined ? undefined : integerIn(`--${role.pim ?? "pim"}`, 0, MAX_PIM)(text || "0");
 }
 
+/** The line is not quoted: if the answers are out of step, it may be a password. */
+export function misplacedAnswer(wanted: string): UsageError {
+  return new UsageError(
+    `A piped line was to name ${wanted}, and does not. Check the arguments, and the answers' order.`,
+  );
+}
+
 /** Paths, up to an empty line. `fits` sees each piped line, and how many keyfiles came before it. */
 export async function askKeyfiles(
   dialogue: Dialogue,
@@ -83,6 +90,7 @@ export async function askKeyfiles(
     const question = `${keyfiles.length > 0 ? "Another" : "A"} keyfile, or nothing to go on`;
     const path = await dialogue.optional(question, { fits: (line) => fits(line, keyfiles.length) });
     if (!path) return path === undefined && keyfiles.length === 0 ? undefined : keyfiles;
+    if (dialogue.source === "pipe" && !existsSync(path)) throw misplacedAnswer("a keyfile");
     keyfiles.push(path);
   }
 }
@@ -122,8 +130,10 @@ export function fileFlags(switches: Switches): object {
 }
 
 /** The volume: the first operand, or else the answer to a question. */
-export async function volumeOf({ dialogue }: Request, given: string | undefined): Promise<string> {
+export async function volumeOf({ dialogue }: Request, given: string | undefined, isNew = false): Promise<string> {
   const path = given ?? (await dialogue.needed("The volume's file or device"));
   if (!path) throw new UsageError("Name the volume's file or device.");
+  if (given === undefined && dialogue.source === "pipe" && !isNew && !existsSync(path))
+    throw misplacedAnswer("a volume");
   return path;
 }
