@@ -47,7 +47,7 @@ for (const [format, options] of KINDS) {
       await using(openDisk(path), async (disk) => {
         t.like(disk, { format, sizeBytes: SIZE_BYTES });
         t.true((await readBytes(disk, 0, SIZE_BYTES)).equals(contents));
-        await t.throwsAsync(disk.write(Buffer.alloc(512), 0));
+        await t.throwsAsync(disk.write(Buffer.alloc(512), 0), { message: /^Cannot write .*(EBADF|EPERM|EINVAL)/ });
       });
       t.is(sha256Of(path), before, "reading changes nothing");
 

@@ -65,7 +65,9 @@ test.serial("every obstacle is named in one refusal, and the image is untouched"
     await onRoot(disk.path, [...damage, "cd /etc/default/grub.d", `write ${forced} forced.cfg`], "-w");
 
     const before = sha256Of(disk.path);
-    const refusal = await t.throwsAsync(installIntegration(disk, { approve: () => t.fail() }));
+    const refusal = await t.throwsAsync(installIntegration(disk, { approve: () => t.fail() }), {
+      name: "RefusedError",
+    });
     for (const cause of [/lacks dmsetup/, /no dm-crypt/, /GRUB_FORCE_PARTUUID/, /MiB free/])
       t.regex(refusal.reason, cause);
     t.is(sha256Of(disk.path), before);

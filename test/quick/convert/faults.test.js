@@ -118,7 +118,7 @@ test("a trimmed sector in a zone in flight stays zeros, and the others are decry
   const bytes = await smallDrive(SCOPE.scopeEnd);
   sector(bytes, 9).fill(0);
   const dying = dyingAtSector12(bytes);
-  await t.throwsAsync(run(dying, { direction: "decrypt" }));
+  await t.throwsAsync(run(dying, { direction: "decrypt" }), { message: /ENXIO/ });
   await run(memoryDevice(bytes), { direction: "decrypt" });
   t.deepEqual(dataOf(bytes), dataOf(Buffer.from(PLAIN).fill(0, 9 * 512, 10 * 512)));
 });

@@ -10,7 +10,7 @@ test("what the scripts report is read back, and obstacles become one refusal", (
       report partition 5; obstacle "No room." "Make room."; obstacle "No module." "Install one."`),
   );
   t.like(findings, { name: "Some Linux 1", generator: "dracut", rootPartition: 5, partitionsInUse: [1, 5] });
-  const refusal = t.throws(() => refuseObstacles(findings));
+  const refusal = t.throws(() => refuseObstacles(findings), { name: "RefusedError" });
   t.like(refusal, { kind: "refused", reason: "No room. No module.", remedy: "Make room.\nInstall one." });
 });
 

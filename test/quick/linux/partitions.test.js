@@ -87,8 +87,10 @@ test("both copies of a GPT are read, with gaps in the numbers, sectors past 2^32
 test("a GPT whose header or entries are damaged is not used", async (t) => {
   for (const offset of [512 + 40, 1024 + 32]) {
     await withDisk(8192, "label: gpt\n2048,2048\n", async (image) => {
+      const listed = () => runWith(["partitions.sh"], 'list_gpt_partitions "$1" 1 2>&1; echo "status $?"', image);
+      t.regex(listed(), /^1 2048 2048 \S+ \nstatus 0\n$/);
       await writeAt(image, offset, Buffer.of(1));
-      t.throws(() => listGpt(image, "1"));
+      t.is(listed(), "status 1\n");
     });
   }
 });
