@@ -33,7 +33,7 @@ const READERS: files.Readers<Favorite> = {
   hash: files.wordFrom(KDF_NAMES),
   readOnly: files.yesOrNo,
   system: files.yesOrNo,
-  partition: files.numberUpTo(255),
+  partition: files.wholeNumberUpTo(255),
   filesystem: files.text,
   mountOptions: files.optionList,
 };

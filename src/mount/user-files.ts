@@ -4,6 +4,7 @@ import { homedir } from "node:os";
 import { dirname, relative, resolve } from "node:path";
 import { errorCode, errorMessage, TrackzeroError, UsageError } from "../errors.js";
 import { configFolder } from "../host/folders.js";
+import { checkVersion, parseJsonObject, requireObject } from "../host/json-file.js";
 import { writeNewFile } from "../volume/new-file.js";
 import { isWithin } from "./mount-table.js";
 
@@ -23,8 +24,13 @@ function expecting(what: string): never {
   throw new UsageError(what);
 }
 
+/** Empty for a list or an object, which String() would pass off as its contents. */
+function asWord(value: unknown): string {
+  return typeof value === "object" ? "" : String(value).trim().toLowerCase();
+}
+
 export const yesOrNo: Reader<boolean> = (value) => {
-  const word = String(value).trim().toLowerCase();
+  const word = asWord(value);
   if (["true", "yes", "on", "1"].includes(word)) return true;
   return ["false", "no", "off", "0"].includes(word) ? false : expecting("true or false");
 };
@@ -38,12 +44,18 @@ export function numberUpTo(max: number): Reader<number> {
   };
 }
 
+export function wholeNumberUpTo(max: number): Reader<number> {
+  return (value) => {
+    const number = numberUpTo(max)(value);
+    return Number.isInteger(number) ? number : expecting("a whole number");
+  };
+}
+
 export const text: Reader<string> = (value) =>
   typeof value === "string" && value.trim() !== "" && !value.includes("\0") ? value : expecting("some text");
 
 export function wordFrom<T extends string>(words: readonly T[]): Reader<T> {
-  return (value) =>
-    words.find((word) => word === String(value).trim().toLowerCase()) ?? expecting(`one of ${words.join(", ")}`);
+  return (value) => words.find((word) => word === asWord(value)) ?? expecting(`one of ${words.join(", ")}`);
 }
 
 /** `~/` is the home folder, and a relative path starts from the settings' folder. */
@@ -54,7 +66,13 @@ export const storedPath: Reader<string> = (value) =>
   );
 
 export function listOf<T>(reader: Reader<T>): Reader<T[]> {
-  return (value) => (value === "" ? [] : [value].flat().map(reader));
+  return (value) => {
+    try {
+      return value === "" ? [] : [value].flat().map(reader);
+    } catch (error) {
+      return expecting(`a list in which each item is ${errorMessage(error)}`);
+    }
+  };
 }
 
 /** A list, or one string with commas as mount(8) takes it. */
@@ -81,47 +99,25 @@ export function fieldNamed<T>(readers: Readers<T>, name: string): keyof T & stri
 
 /** The fields that an object has. An unknown one is an error: a misspelt timer must not pass for none. */
 export function readFields<T>(readers: Readers<T>, object: unknown): Partial<T> {
-  if (typeof object !== "object" || object === null || Array.isArray(object))
-    expecting("An object in { } is expected.");
   const fields: Partial<T> = {};
-  for (const [name, value] of Object.entries(object)) {
+  for (const [name, value] of Object.entries(requireObject(object))) {
     const key = fieldNamed(readers, name);
     if (key in fields) expecting(`${key} is given twice.`);
-    if (value !== null) fields[key] = readField(name, readers[key], value);
+    fields[key] = readField(name, readers[key], value);
   }
   return fields;
-}
-
-function parse(bytes: Buffer): unknown {
-  const mark = bytes.length >= 2 ? bytes.readUInt16BE() : 0;
-  const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
-  let source = "\0";
-  try {
-    source = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    // Reported below, together with UTF-16 that has no mark.
-  }
-  if (source.includes("\0")) expecting("It is not UTF-8 text, and its encoding cannot be guessed. Save it as UTF-8.");
-  try {
-    return JSON.parse(source.trim() || "{}");
-  } catch (error) {
-    const position = /position (\d+)/.exec(errorMessage(error))?.[1];
-    const skipped = source.length - source.trimStart().length;
-    const line = position && ` at line ${source.slice(0, skipped + Number(position)).split("\n").length}`;
-    return expecting(`It is not JSON${line ?? ""}: ${errorMessage(error)}. JSON has no comments or final commas.`);
-  }
 }
 
 /** The fields of a file; none if there is no file. */
 export async function readUserFile<T>(path: string, readers: Readers<T>): Promise<Partial<T>> {
   try {
-    const versioned = { version: numberUpTo(Number.MAX_SAFE_INTEGER), ...readers } as Readers<T & { version: number }>;
-    const document = parse(await readFile(path));
-    if (Number((document as { version?: unknown } | null)?.version) > FILE_VERSION) {
-      expecting("It was written by a newer trackzero.");
+    // The version comes first, since a newer file may have fields that are unknown here.
+    const fields = Object.entries(parseJsonObject(await readFile(path)));
+    const isVersion = ([name]: [string, unknown]): boolean => asWord(name) === "version";
+    for (const [, version] of fields.filter(isVersion)) {
+      checkVersion(asWord(version) === `${FILE_VERSION}` ? FILE_VERSION : version, FILE_VERSION);
     }
-    const { version: _, ...fields } = readFields(versioned, document);
-    return fields as Partial<T>;
+    return readFields(readers, Object.fromEntries(fields.filter((field) => !isVersion(field))));
   } catch (error) {
     if (errorCode(error) === "ENOENT") return {};
     throw new TrackzeroError(`${path} cannot be used. ${errorMessage(error)}\nCorrect the file, or remove it.`);

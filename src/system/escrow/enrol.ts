@@ -118,7 +118,7 @@ export async function enrolDrive(
 ): Promise<Enrolment> {
   const settings = requireSettings(folder);
   const { driveId } = secret.descriptor;
-  const own = recordsOfDrive(folder, driveId);
+  const own = recordsOfDrive(folder, driveId, options.onWarning);
   // A drive that is enrolled keeps its name, wherever its image has moved.
   const wanted = options.machine === undefined ? undefined : machinePath(folder, options.machine);
   const present = own.find(({ file }) => wanted === undefined || file === wanted);

@@ -29,7 +29,7 @@ export async function rememberEnrolment(
   observer: Observer,
 ): Promise<void> {
   try {
-    const known = recallEnrolment(driveId);
+    const known = recallEnrolment(driveId, observer);
     const [disk, folders] = [await realpath(diskPath), [...new Set([...(known?.folders ?? []), resolve(folder)])]];
     if (known?.disk === disk && known.folders.length === folders.length) return;
     await mkdir(notesFolder(), { recursive: true, mode: 0o700 });

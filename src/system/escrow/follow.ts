@@ -39,7 +39,7 @@ async function driveToFollow(path: string, { escrow, onWarning }: FollowOptions)
       `${path} has no drive id, so no record in ${escrow} changes. ` +
         `If it had one, retire it: trackzero escrow retire NAME --escrow ${escrow}`,
     );
-  } else if (recordsOfDrive(escrow, driveId).length === 0) {
+  } else if (recordsOfDrive(escrow, driveId, onWarning).length === 0) {
     throw new RefusedError(
       `${path} is not enrolled in ${escrow}.`,
       "Name the folder that has its record, or leave out --escrow.",
@@ -80,7 +80,7 @@ async function updateRecords(
     if (retired.length > 0) onProgress?.({ label: `Retired ${retired.join(", ")} in ${folder}` });
     return;
   }
-  const records = recordsOfDrive(folder, driveId).map(({ record }) => record);
+  const records = recordsOfDrive(folder, driveId, onWarning).map(({ record }) => record);
   if (records.length === 0) throw new TrackzeroError("It has no record of this drive.");
   const hasOtherScope = ({ scopeSize }: MachineRecord): boolean =>
     scopeSize !== undefined && scopeSize !== status.scopeSize;

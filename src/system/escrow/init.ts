@@ -1,13 +1,14 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { errorMessage, RefusedError, UsageError } from "../../errors.js";
 import { escrowKeyFolder } from "../../host/folders.js";
+import { markedEncoding } from "../../host/json-file.js";
 import { liesInFolder } from "../../volume/needed-files.js";
 import { pathExists, writeNewFile } from "../../volume/new-file.js";
 import { encrypterFor } from "./secret.js";
-import { readRecord, readText, sameRecipients, settingsPath, writeRecord } from "./store.js";
+import { readRecord, sameRecipients, settingsPath, writeRecord } from "./store.js";
 
 export interface InitEscrowOptions {
   /** age public keys. Without any, a key pair is made. */
@@ -38,7 +39,8 @@ export function ownIdentityFile(recipients: readonly string[]): string | undefin
 export function readIdentities(path: string): string[] {
   let text: string;
   try {
-    text = readText(path);
+    const bytes = readFileSync(path);
+    text = new TextDecoder(markedEncoding(bytes)).decode(bytes);
   } catch (cause) {
     throw new UsageError(`The private key ${path} cannot be read: ${errorMessage(cause)}`, { cause });
   }

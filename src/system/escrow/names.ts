@@ -26,25 +26,26 @@ export async function nameFromDisk(diskPath: string): Promise<string> {
 }
 
 /** The records of other drives that wanted the same name: the machine at another time, or another machine. */
-export function namesakesOf(folder: string, record: MachineRecord): MachineRecord[] {
+export function namesakesOf(
+  folder: string,
+  record: MachineRecord,
+  onDamaged: (message: string) => void = () => {},
+): MachineRecord[] {
   const stem = stemOf(record);
-  const similar = readRecords(
-    "machine",
-    folder,
-    () => {},
-    (name) => name.startsWith(stem),
-  );
+  const similar = readRecords("machine", folder, onDamaged, (name) => name.startsWith(stem));
   return Array.from(similar, (filed) => filed.record).filter(
     (other) => other.driveId !== record.driveId && stemOf(other) === stem,
   );
 }
 
 export function findMachine(folder: string, nameOrId: string): MachineRecord {
+  const damaged: string[] = [];
   const record =
-    readRecord("machine", machinePath(folder, nameOrId)) ?? recordsOfDrive(folder, nameOrId.toLowerCase())[0]?.record;
+    readRecord("machine", machinePath(folder, nameOrId)) ??
+    recordsOfDrive(folder, nameOrId.toLowerCase(), (message) => damaged.push(message))[0]?.record;
   if (record) return record;
   throw new RefusedError(
-    `No machine ${nameOrId} is enrolled in ${folder}.`,
-    "See the names with `trackzero escrow list`.",
+    `No machine ${nameOrId} is enrolled in ${folder}${damaged.length > 0 ? ", unless in a damaged record" : ""}.`,
+    [...damaged.slice(0, 5), "See the names with `trackzero escrow list`."].join("\n"),
   );
 }

@@ -41,7 +41,10 @@ const described = ({ machine, driveId, enrolledAt }: MachineRecord): string =>
 /** A name means the machine as it is today, so a retired key is refused. A drive id means that very key. */
 function doubtsAbout(folder: string, record: MachineRecord, isAskedByName: boolean): string[] {
   const { machine, driveId, enrolledAt, retiredAt, decryptingSince } = record;
-  const inUse = namesakesOf(folder, record).filter((other) => other.retiredAt === undefined);
+  const damaged: string[] = [];
+  const inUse = namesakesOf(folder, record, (message) => damaged.push(message)).filter(
+    (other) => other.retiredAt === undefined,
+  );
   if (retiredAt !== undefined) {
     const retired = `The key of ${machine} was retired on ${retiredAt.slice(0, 10)}: its drive no longer uses it.`;
     const successors = inUse.map((other) => `The machine may now be ${described(other)}. `).join("");
@@ -55,6 +58,7 @@ function doubtsAbout(folder: string, record: MachineRecord, isAskedByName: boole
         `There is a newer record, ${described(other)}. If ${machine} was encrypted again, this disk does not open it: ` +
         `reset ${other.machine} instead.`,
     );
+  doubts.push(...damaged);
   if (decryptingSince === undefined) return doubts;
   const began = `A decryption of ${machine} began on ${decryptingSince.slice(0, 10)}.`;
   return [...doubts, `${began} If it has ended, the drive no longer uses this key.`];

@@ -4,6 +4,7 @@ import { accessSync, constants, existsSync, readdirSync, readFileSync } from "no
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { errorCode, errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
+import * as json from "../../host/json-file.js";
 import { writeNewFile } from "../../volume/new-file.js";
 
 export const ESCROW_VERSION = 1;
@@ -52,24 +53,34 @@ export interface EnrolmentNote {
   readonly folders: readonly string[];
 }
 
-type Fields = readonly (readonly [name: string, isValid: (value: unknown) => boolean])[];
+const TEXTS: json.FieldType = {
+  description: 'a list with one text or more: ["..."]',
+  fits: (value) => Array.isArray(value) && value.length > 0 && value.every(json.TEXT.fits),
+};
+/** Times are compared and cut as text. */
+const TIME: json.FieldType = {
+  description: 'a date that starts with the year, such as "2026-01-31T12:00:00Z"',
+  fits: (value) => typeof value === "string" && /^\d{4}-\d\d-\d\d/.test(value),
+};
 
-const isText = (value: unknown): boolean => typeof value === "string";
-const isTextList = (value: unknown): boolean => Array.isArray(value) && value.length > 0 && value.every(isText);
-const texts = (...names: string[]): Fields => names.map((name) => [name, isText]);
-const optional = (isValid: (value: unknown) => boolean, ...names: string[]): Fields =>
-  names.map((name) => [name, (value) => value === undefined || isValid(value)]);
-
-const FIELDS: Readonly<Record<keyof Records, Fields>> = {
-  settings: [["recipients", isTextList]],
-  machine: [
-    ...texts("machine", "driveId", "enrolledAt", "format", "cipher", "sealed"),
-    ["recipients", isTextList],
-    ...optional(isText, "checksum", "decryptingSince", "retiredAt"),
-    ...optional(Number.isSafeInteger, "scopeOffset", "scopeSize"),
-  ],
-  reset: texts("machine", "driveId", "resetAt", "by"),
-  note: [...texts("disk"), ["folders", isTextList]],
+const FIELDS: Readonly<Record<keyof Records, json.FieldTypes>> = {
+  settings: { recipients: TEXTS },
+  machine: {
+    machine: json.TEXT,
+    driveId: json.TEXT,
+    enrolledAt: TIME,
+    format: json.TEXT,
+    cipher: json.TEXT,
+    sealed: json.TEXT,
+    recipients: TEXTS,
+    checksum: json.optional(json.TEXT),
+    decryptingSince: json.optional(TIME),
+    retiredAt: json.optional(TIME),
+    scopeOffset: json.optional(json.WHOLE_NUMBER),
+    scopeSize: json.optional(json.WHOLE_NUMBER),
+  },
+  reset: { machine: json.TEXT, driveId: json.TEXT, resetAt: TIME, by: json.TEXT },
+  note: { disk: json.TEXT, folders: TEXTS },
 };
 
 interface Records {
@@ -90,37 +101,17 @@ export function machinePath(folder: string, machine: string): string {
   );
 }
 
-/** Text as editors, git and Windows may have saved it. */
-export function readText(path: string): string {
-  const bytes = readFileSync(path);
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  return new TextDecoder(encoding).decode(bytes);
-}
-
-function checkVersion(path: string, version: unknown): void {
-  if (version === ESCROW_VERSION) return;
-  if (typeof version === "number" && version > ESCROW_VERSION) {
-    throw new TrackzeroError(`${path} has version ${version}, from a newer trackzero. Upgrade to read it.`);
-  }
-  throw new TrackzeroError(
-    `${path} is damaged: its "version" is ${JSON.stringify(version) ?? "missing"}. ` +
-      `It must be the number ${ESCROW_VERSION}, without quotes.`,
-  );
-}
-
 /** Undefined if the file does not exist. Reading in turn is several times faster than in parallel for small files. */
 export function readRecord<Kind extends keyof Records>(kind: Kind, path: string): Records[Kind] | undefined {
-  let record: Record<string, unknown>;
   try {
-    record = JSON.parse(readText(path)) ?? {};
+    const record = json.parseJsonObject(readFileSync(path));
+    json.checkVersion(record.version, ESCROW_VERSION);
+    json.checkFields(record, FIELDS[kind]);
+    return record as unknown as Records[Kind];
   } catch (cause) {
     if (errorCode(cause) === "ENOENT") return undefined;
-    throw new TrackzeroError(`${path} cannot be read as an escrow record: ${errorMessage(cause)}`, { cause });
+    throw new TrackzeroError(`${path} cannot be used. ${errorMessage(cause)}`, { cause });
   }
-  checkVersion(path, record.version);
-  const faulty = FIELDS[kind].find(([name, isValid]) => !isValid(record[name]))?.[0];
-  if (faulty) throw new TrackzeroError(`${path} is damaged: its "${faulty}" is missing or of the wrong type.`);
-  return record as unknown as Records[Kind];
 }
 
 /** Every record in a subfolder, by file name. One that is damaged is reported, and does not hide the others. */

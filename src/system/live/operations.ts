@@ -154,7 +154,7 @@ export async function resumeLive(
     if (!(await startedThroughLoader(descriptor))) throw notUnlockedRefusal(path);
     return using(unlockWithBootKeys(device, descriptor, askCredentials, options), async (drive) => {
       const direction = drive.journal.record.direction === "decrypt" ? "decrypt" : "encrypt";
-      const bytesPerSecond = options.bytesPerSecond ?? (await readOrder())?.bytesPerSecond;
+      const bytesPerSecond = options.bytesPerSecond ?? (await readOrder(options))?.bytesPerSecond;
       await requireAgreement(drive, direction, options);
       await give(drive, direction, { ...options, bytesPerSecond });
       return direction;
@@ -280,7 +280,7 @@ export function refreshLoaderLive(path: string, observer: Observer = {}): Promis
     const descriptor = await requireDescriptor(device);
     await requireAgreementWithoutKey(device, descriptor, "change-track", observer);
     if (descriptor.linuxIntegration) await integrateRunningSystem("install", path, observer);
-    if (await readOrder()) await installService();
+    if (await readOrder(observer)) await installService();
     await refreshLoader(device);
   });
 }

@@ -3,6 +3,8 @@ import { mkdir, open, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { ConversionLimits, ConversionOutcome } from "../../convert/engine.js";
 import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
+import * as json from "../../host/json-file.js";
+import type { Observer } from "../../progress.js";
 import type { Allowances } from "../preflight/problems.js";
 import { ORDER_FILE, OUTCOME_FILE } from "./places.js";
 
@@ -32,38 +34,51 @@ export function directionOrdered(order: Order, driveId: string, bootId: string):
   return order.wish === "encrypt" ? "encrypt" : undefined;
 }
 
-/** Undefined for anything but an order of this version. */
-export function parseOrder(text: string): Order | undefined {
-  let fields: Record<string, unknown>;
-  try {
-    fields = Object(JSON.parse(text));
-  } catch {
-    return undefined;
-  }
-  const { version, driveId, bootId, bytesPerSecond, stopAtPercent } = fields;
-  const wish = WISHES.find((known) => known === fields.wish);
-  if (version !== VERSION || !wish || typeof driveId !== "string" || typeof bootId !== "string") return undefined;
-  const within = (value: unknown, least: number, most: number): value is number | undefined =>
-    value === undefined || (typeof value === "number" && value >= least && value <= most);
-  if (!within(bytesPerSecond, 1, Number.MAX_SAFE_INTEGER) || !within(stopAtPercent, 0, 100)) return undefined;
+function numberWithin(least: number, most: number): json.FieldType {
   return {
-    driveId,
-    wish,
-    bootId,
-    bytesPerSecond,
-    stopAtPercent,
-    skipBadSectors: fields.skipBadSectors === true,
-    ...allowancesIn(fields),
+    description: `a number from ${least} to ${most}`,
+    fits: (value) => typeof value === "number" && value >= least && value <= most,
   };
 }
 
+const PARTITIONS: json.FieldType = {
+  description: "a list of partition numbers",
+  fits: (value) => Array.isArray(value) && value.every(json.WHOLE_NUMBER.fits),
+};
+
+const ORDER_FIELDS: json.FieldTypes = {
+  driveId: json.TEXT,
+  bootId: json.TEXT,
+  wish: { description: `one of ${WISHES.join(", ")}`, fits: (value) => WISHES.some((wish) => wish === value) },
+  bytesPerSecond: json.optional(numberWithin(1, Number.MAX_SAFE_INTEGER)),
+  stopAtPercent: json.optional(numberWithin(0, 100)),
+  skipBadSectors: json.optional(json.FLAG),
+  leavePartitions: json.optional(PARTITIONS),
+  trustPartitions: json.optional(PARTITIONS),
+  leaveStraySectors: json.optional(json.FLAG),
+};
+
+/** Undefined, with a warning, for anything but an order of this version. The next order then replaces it. */
+export function parseOrder(text: string, { onWarning }: Observer = {}): Order | undefined {
+  try {
+    const fields = json.parseJsonObject(Buffer.from(text));
+    json.checkVersion(fields.version, VERSION);
+    json.checkFields(fields, ORDER_FIELDS);
+    const order = fields as unknown as Order;
+    const { driveId, wish, bootId, bytesPerSecond, stopAtPercent, skipBadSectors = false } = order;
+    return { driveId, wish, bootId, bytesPerSecond, stopAtPercent, skipBadSectors, ...allowancesIn(order) };
+  } catch (error) {
+    onWarning?.(`${ORDER_FILE} is ignored. ${errorMessage(error)}`);
+    return undefined;
+  }
+}
+
 /** Those that are absent stay so. */
-function allowancesIn({ leavePartitions, trustPartitions, leaveStraySectors }: Record<string, unknown>): Allowances {
-  const isNumbers = (value: unknown): value is number[] => Array.isArray(value) && value.every(Number.isInteger);
+function allowancesIn({ leavePartitions, trustPartitions, leaveStraySectors }: Allowances): Allowances {
   return {
-    ...(isNumbers(leavePartitions) && { leavePartitions }),
-    ...(isNumbers(trustPartitions) && { trustPartitions }),
-    ...(leaveStraySectors === true && { leaveStraySectors }),
+    ...(leavePartitions && { leavePartitions }),
+    ...(trustPartitions && { trustPartitions }),
+    ...(leaveStraySectors && { leaveStraySectors }),
   };
 }
 
@@ -74,8 +89,9 @@ async function readIfThere(path: string): Promise<string | undefined> {
   });
 }
 
-export async function readOrder(): Promise<Order | undefined> {
-  return parseOrder((await readIfThere(ORDER_FILE)) ?? "");
+export async function readOrder(observer: Observer = {}): Promise<Order | undefined> {
+  const text = await readIfThere(ORDER_FILE);
+  return text === undefined ? undefined : parseOrder(text, observer);
 }
 
 /** Durable, and whole or not at all. */
@@ -90,7 +106,7 @@ export async function writeOrder(order: Omit<Order, "bootId">): Promise<void> {
     bytesPerSecond,
     stopAtPercent,
     skipBadSectors,
-    ...allowancesIn({ ...order }),
+    ...allowancesIn(order),
   };
   const [folder, draft] = [dirname(ORDER_FILE), `${ORDER_FILE}.${process.pid}`];
   await mkdir(folder, { recursive: true });

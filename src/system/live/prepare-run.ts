@@ -26,7 +26,7 @@ async function cleanUp(observer: Observer): Promise<string> {
 export async function prepareRun(observer: Observer): Promise<string | undefined> {
   // The last run's job is still there only if its release was killed too.
   if (existsSync(JOB_FILE)) execFileSync(IN_MEMORY_COMMAND[0], [...IN_MEMORY_COMMAND.slice(1), "release"]);
-  const [order, boot] = [await readOrder(), await readBootState()];
+  const [order, boot] = [await readOrder(observer), await readBootState()];
   if (!order) return "No conversion has been asked for.";
   if (order.wish === "clean-up") return cleanUp(observer);
   if (boot?.driveId !== order.driveId)

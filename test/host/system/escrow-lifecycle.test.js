@@ -260,7 +260,7 @@ test("a version or an optional field of the wrong type is called what it is", as
     [{ version: "1" }, /"version" is "1"\. It must be the number 1, without quotes/],
     [{ version: undefined }, /"version" is missing/],
     [{ version: 2 }, /from a newer trackzero/],
-    [{ version: 1, retiredAt: true }, /"retiredAt" is missing or of the wrong type/],
+    [{ version: 1, retiredAt: true }, /"retiredAt" is true\. It must be a date/],
   ]) {
     fleet.editRecord(changes);
     t.regex((await fleet.run(["escrow", "list", "fleet"])).damaged[0], message);

@@ -28,8 +28,14 @@ test("a damaged order is no order", (t) => {
     { bytesPerSecond: 0 },
     { bytesPerSecond: "1" },
     { stopAtPercent: 101 },
+    { skipBadSectors: "true" },
+    { leavePartitions: 2 },
   ];
-  for (const fault of faults) t.is(order(fault), undefined);
+  for (const fault of faults) {
+    const warnings = [];
+    t.is(parseOrder(JSON.stringify({ ...ORDER, ...fault }), { onWarning: (said) => warnings.push(said) }), undefined);
+    t.regex(warnings.join(), new RegExp(`conversion.json is ignored.*${Object.keys(fault)[0]}`));
+  }
   for (const text of ["", "{", "null", "7"]) t.is(parseOrder(text), undefined);
 });
 

@@ -3,6 +3,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import test from "ava";
 import { readFavorites } from "../../../dist/src/mount/favorites.js";
+import { readHistory } from "../../../dist/src/mount/history.js";
 import { changeSetting, DEFAULT_SETTINGS, readSettings } from "../../../dist/src/mount/settings.js";
 import { scratch } from "../../support/cli.js";
 
@@ -34,12 +35,34 @@ test.serial("what cannot be understood is an error that names the cause", async 
     ['{"version": 2, "future": 1}', /newer trackzero/],
     [Buffer.from('{"keyfiles": "é"}', "latin1"), /not UTF-8/],
     ["[]", /object/],
+    ['{"version": [2]}', /"version" is \[2\]\. It must be the number 1/],
   ]) {
     saved(t, "settings.json", contents);
     await t.throwsAsync(readSettings(), { message });
   }
   saved(t, "favorites.json", '{"favorites": [{"path": "/a"}, {"mountPoint": "/b"}]}');
   await t.throwsAsync(readFavorites(), { message: /Favourite 2 .* no path/ });
+});
+
+test.serial("a value of the wrong type never passes for a setting, a favourite or a volume", async (t) => {
+  const files = [
+    ["settings.json", readSettings, Object.keys(DEFAULT_SETTINGS), (field) => field],
+    ["history.json", readHistory, ["volumes"], (field) => field],
+    [
+      "favorites.json",
+      readFavorites,
+      ["path", "mountPoint", "keyfiles", "hash", "readOnly", "system", "partition", "filesystem", "mountOptions"],
+      (field) => ({ favorites: [{ path: "/a", ...field }] }),
+    ],
+  ];
+  for (const [name, read, fields, documentWith] of files) {
+    for (const field of fields) {
+      for (const value of [null, {}, [true], [["auto"]], [1], -1]) {
+        saved(t, name, JSON.stringify(documentWith({ [field]: value })));
+        await t.throwsAsync(read(), { message: new RegExp(`${name} cannot be used\\. ${field} takes .*, not `) });
+      }
+    }
+  }
 });
 
 test.serial("a change keeps the other settings, in a private and versioned file", async (t) => {
