@@ -122,6 +122,8 @@ async function replaceFile(path: string, bytes: Buffer): Promise<void> {
     await file.close();
     await rm(partial, { force: true });
   }
+  // Windows cannot flush a folder.
+  if (process.platform === "win32") return;
   const folder = await open(dirname(path));
   await folder.sync().finally(() => folder.close());
 }
