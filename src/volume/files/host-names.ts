@@ -6,22 +6,32 @@ import type { Observer } from "../../progress.js";
 import { addName, pathExists, renameOver } from "../new-file.js";
 import type { Folder } from "./confined.js";
 
+/** Finds the name under which a folder lists what another name leads to. */
+async function listingOf(folder: string): Promise<(name: string) => string | undefined> {
+  const names = await readdir(folder).catch(() => []);
+  const [exact, loose] = [new Set(names), new Map(names.map((name) => [looseNameKey(name), name]))];
+  return (name) => (exact.has(name) ? name : loose.get(looseNameKey(name)));
+}
+
 /** Gives out the names for one folder of the host, which need not exist yet. */
 export function namerFor(folder: string, { onWarning }: Observer): (name: string) => Promise<string> {
   const taken = new Set<string>();
-  let listed: Set<string> | undefined;
+  let listing: ReturnType<typeof listingOf> | undefined;
 
-  /** "LONGFI~1.TXT" may reach a file that the folder lists as "long file.txt". */
-  async function isAliasOfAnother(name: string): Promise<boolean> {
-    listed ??= new Set((await readdir(folder).catch(() => [])).map(looseNameKey));
-    return listed.size > 0 && !listed.has(looseNameKey(name)) && pathExists(join(folder, name));
+  /** The same for two names of one file. Undefined for an alias, such as LONGFI~1.TXT for "long file.txt". */
+  async function keyOf(name: string): Promise<string | undefined> {
+    if (!(await pathExists(join(folder, name)))) return nameKey(name);
+    listing ??= listingOf(folder);
+    const listed = (await listing)(name);
+    return listed && nameKey(listed);
   }
 
   return async (name) => {
     for (let attempt = 1; ; attempt++) {
       const safe = safeName(name, attempt);
-      if (taken.has(nameKey(safe)) || (await isAliasOfAnother(safe))) continue;
-      taken.add(nameKey(safe));
+      const key = await keyOf(safe);
+      if (key === undefined || taken.has(key)) continue;
+      taken.add(key);
       if (safe !== name) onWarning?.(`The name ${JSON.stringify(name)} cannot be used here, and becomes ${safe}.`);
       return safe;
     }
