@@ -158,7 +158,8 @@ const CHANGES = {
 async function filled() {
   const { bytes, volume } = await fatInMemory(256 * KIB, 512);
   const { dataOffset } = (await openFat(volume.device)).geometry;
-  bytes.fill("noise", dataOffset);
+  // Free clusters that were read as a folder would show files called AAAAAAAA.AAA.
+  bytes.fill("A", dataOffset);
   const fs = await openFileSystem(volume.device);
   const sub = await fs.create(ROOT, "sub", true, new Date());
   await store(fs, sub, "file", OLD);
@@ -177,6 +178,30 @@ async function holdsOneOf(fs, wanted) {
   return false;
 }
 
+/** What a disk can hold when it loses power: the writes up to any one, or all up to a flush but for any one. */
+async function* everyLostWrite(initial, work) {
+  const [device, batches] = [memoryDevice(Buffer.from(initial)), [[]]];
+  async function write(source, offset) {
+    batches.at(-1).push({ data: Buffer.from(source), offset });
+    await device.write(source, offset);
+  }
+  await work({ ...device, write, flush: async () => batches.push([]) });
+  const applied = (bytes, writes) => {
+    const copy = Buffer.from(bytes);
+    for (const { data, offset } of writes) copy.set(data, offset);
+    return copy;
+  };
+  let durable = initial;
+  for (const [flushes, batch] of batches.entries()) {
+    for (const lost of batch.keys()) {
+      yield { bytes: applied(durable, batch.slice(0, lost)), label: `flush ${flushes}, cut before write ${lost}` };
+      yield { bytes: applied(durable, batch.toSpliced(lost, 1)), label: `flush ${flushes}, write ${lost} lost` };
+    }
+    durable = applied(durable, batch);
+  }
+  yield { bytes: durable, label: "no cut" };
+}
+
 for (const [title, [change, wanted]] of Object.entries(CHANGES)) {
   test(`a power cut loses no file: ${title}`, async (t) => {
     const folder = scratch(t);
@@ -185,16 +210,16 @@ for (const [title, [change, wanted]] of Object.entries(CHANGES)) {
       await change(fs);
       await fs.close();
     }
-    const modes = ["none", "all", "last-only", "all-but-first"];
     const distinct = new Map();
-    for await (const { bytes, label } of everyPowerCut(await filled(), work, { modes })) {
+    for await (const { bytes, label } of everyLostWrite(await filled(), work)) {
       const fs = await openFileSystem(memoryDevice(bytes));
       t.true((await holdsOneOf(fs, wanted)) && (await holdsOneOf(fs, { "other/kept": [OLD] })), label);
-      const listed = await fs.list((await at(fs, "other")) ?? ROOT);
-      t.false(
-        listed.some(({ name }) => /nois|oise/i.test(name)),
-        label,
-      );
+      for (const parent of [await at(fs, "sub"), await at(fs, "new")].filter(Boolean)) {
+        t.false(
+          (await fs.list(parent)).some(({ name }) => name.startsWith("AAAA")),
+          label,
+        );
+      }
       distinct.set(bytes.toString("latin1"), { bytes, label });
     }
     for (const { bytes, label } of distinct.values()) {

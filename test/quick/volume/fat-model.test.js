@@ -33,6 +33,7 @@ async function removeBallast(fs) {
   await fs.close();
 }
 
+/** Set the variable to try more seeds than one for each shape. */
 const SEEDS = Number(process.env.TRACKZERO_FAT_SEEDS ?? 1);
 const START = { 437: ["ÄRGER.TXT", "Éa b"], 850: ["ØRE.TXT", "ÕUN"], 866: ["ХЛЕБ.TXT", "Сок.txt", "Ток.txt"] };
 
