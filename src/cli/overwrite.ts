@@ -14,12 +14,13 @@ import { neededFiles } from "./needed-files.js";
 import type { CommonFlags } from "./output.js";
 import { requireConsent } from "./prompts.js";
 
-export type OutputKind = "new volume" | "copy of a volume" | "header backup" | "keyfile" | "rescue disk";
+export type OutputKind =
+  "new volume" | "copy of a volume" | "file from the volume" | "header backup" | "keyfile" | "rescue disk";
 
 /** A file that an earlier run may have written. */
 function isOwnKind(kind: OutputKind, { sizeBytes, mayBeVolume, isIsoImage }: Occupant): boolean {
   if (kind === "new volume") return true;
-  if (kind === "copy of a volume") return !mayBeVolume;
+  if (kind === "copy of a volume" || kind === "file from the volume") return !mayBeVolume;
   if (kind === "header backup" && sizeBytes === HEADER_GROUP_BYTES) return true;
   if (kind === "rescue disk" && isIsoImage) return true;
   return !mayBeVolume && sizeBytes <= MIB;

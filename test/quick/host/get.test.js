@@ -40,6 +40,14 @@ test("a second file to fetch is not taken for the place to write the first", asy
   t.regex((await get(["/", ""])).stderr, /name is empty/);
 });
 
+test("--yes does not let a fetched file replace another volume", async (t) => {
+  const { folder, get } = await filled(t);
+  await makeVolume(folder, "truecrypt", { name: "other.tc" });
+  const { exitCode, stderr } = await get(["a.txt", "other.tc", "--yes"]);
+  t.is(exitCode, 4);
+  t.regex(stderr, /other.tc looks like an encrypted volume/);
+});
+
 test("consent is for the files that were there, and not for those that have come since", async (t) => {
   const { volume } = await filled(t);
   const out = scratch(t);

@@ -6,12 +6,13 @@ import { UsageError } from "../../../errors.js";
 import { endsWithSeparator } from "../../../host/paths.js";
 import { getFiles } from "../../../volume/files/get.js";
 import { listFiles } from "../../../volume/files/list.js";
+import { checkOutput } from "../../../volume/needed-files.js";
 import type { OpenVolume } from "../../../volume/open.js";
 import { neededFiles } from "../../needed-files.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
 import type { CommonFlags } from "../../output.js";
-import { askBeforeReplacing } from "../../overwrite.js";
+import { askBeforeReplacing, refuseUnlikelyOutput } from "../../overwrite.js";
 import { dataOutput, isStandardOutput, printTransfer } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags {
@@ -30,10 +31,14 @@ async function isFileInVolume(volume: OpenVolume, path: string): Promise<boolean
   return siblings.some((entry) => entry.type === "file" && entry.name.toLowerCase() === name);
 }
 
+/** Whether the target is a name of the user's choosing for what is fetched, and not a place to put it. */
+async function isNewName(inside: string, target: string): Promise<boolean> {
+  const isFolder = endsWithSeparator(target) || (await stat(target).catch(() => undefined))?.isDirectory();
+  return !isFolder && !isStandardOutput(target) && basename(inside).toLowerCase() !== basename(target).toLowerCase();
+}
+
 /** In `get VOLUME a.txt b.txt`, typed or from a pattern, b.txt may be meant as a second file to fetch. */
 async function refuseIfTargetMayBeSource(volume: OpenVolume, inside: string, target: string): Promise<void> {
-  const isFolder = endsWithSeparator(target) || (await stat(target).catch(() => undefined))?.isDirectory();
-  if (isFolder || isStandardOutput(target) || basename(inside).toLowerCase() === basename(target).toLowerCase()) return;
   const fromPattern = dirname(inside) === dirname(target) && (await isHostFile(inside)) && (await isHostFile(target));
   if (!fromPattern && !(await isFileInVolume(volume, target))) return;
   throw new UsageError(
@@ -46,10 +51,15 @@ async function run(path: string, inside: string, given: string | undefined, flag
   if (given !== undefined && flags.output !== undefined) throw new UsageError("Give a target or --output, not both.");
   const target = given ?? flags.output ?? ".";
   const destination = isStandardOutput(target) ? dataOutput(flags) : target;
+  const renames = await isNewName(inside, target);
+  if (renames) {
+    await checkOutput(target, neededFiles(flags, path));
+    await refuseUnlikelyOutput(target, "file from the volume");
+  }
   const request = await readOpenRequest(flags);
   const result = await observed((observer) =>
     using(openRequested(path, request, { ...observer, allowTruncated: flags.allowTruncated }), async (volume) => {
-      if (given !== undefined) await refuseIfTargetMayBeSource(volume, inside, given);
+      if (renames && given !== undefined) await refuseIfTargetMayBeSource(volume, inside, given);
       return getFiles({ ...volume, needs: neededFiles(flags, path) }, inside, destination, {
         ...observer,
         overwrite: askBeforeReplacing(flags),
