@@ -14,7 +14,7 @@ import {
   readCredentials,
   readPrefixedCredentials,
 } from "./secrets.js";
-import { addTimestampOptions } from "./timestamp-options.js";
+import { addTimestampOptions, updatesTimestamps } from "./timestamp-options.js";
 
 export interface OpenFlags extends PasswordFlags {
   readonly system?: boolean | undefined;
@@ -68,7 +68,7 @@ export async function readOpenRequest(
     hash: flags.hash,
     backupHeader: flags.backupHeader,
     headerFile: flags.header,
-    updateTimestamps: flags.updateTimestamps,
+    updateTimestamps: writable !== false && (await updatesTimestamps(flags.updateTimestamps)),
     protectHidden: protect ? await readPrefixedCredentials(flags, "protect-hidden", { label }) : undefined,
   };
   return { system: flags.system === true, credentials, options };

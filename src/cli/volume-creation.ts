@@ -13,6 +13,7 @@ import { observed } from "./observer.js";
 import type { CommonFlags } from "./output.js";
 import { agreeToFormat, refuseUnlikelyOutput } from "./overwrite.js";
 import type { PasswordFlags } from "./secrets.js";
+import { updatesTimestamps } from "./timestamp-options.js";
 
 export interface CreateFlags extends CommonFlags, PasswordFlags, RecipeOptions {
   readonly size?: number | undefined;
@@ -21,6 +22,7 @@ export interface CreateFlags extends CommonFlags, PasswordFlags, RecipeOptions {
   readonly quick?: boolean | undefined;
   readonly dynamic?: boolean | undefined;
   readonly hidden?: boolean | undefined;
+  readonly updateTimestamps?: boolean | undefined;
 }
 
 export async function createStandard(
@@ -59,6 +61,7 @@ export function createHidden(
         "hidden-volume-exists",
       );
     }
-    return createHiddenVolume(path, credentials, outer, { ...options, ...observer });
+    const updateTimestamps = await updatesTimestamps(options.updateTimestamps);
+    return createHiddenVolume(path, credentials, outer, { ...options, updateTimestamps, ...observer });
   });
 }

@@ -1,11 +1,12 @@
 // Dismounts volumes, inner ones first, and reports whatever data they have lost.
-import { resolve } from "node:path";
-import { DataLossError, errorMessage, TrackzeroError, UsageError } from "../errors.js";
+import { access, constants } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { DataLossError, errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
-import { sameFile } from "../volume/new-file.js";
+import { pathExists, sameFile } from "../volume/new-file.js";
 import { forgetLoss, type Loss, lossMessage, readLoss, untoldLosses } from "./losses.js";
 import { ask, type Fields } from "./messages.js";
-import { canonical, isWithin } from "./mount-table.js";
+import { canonical, isWithin, mountAt, readMountTable } from "./mount-table.js";
 import type { MountProblem } from "./mounted-volume.js";
 import { cleanedUpWarning, dismountOrphan } from "./orphan.js";
 import { damagePreventedMessage } from "./protection.js";
@@ -43,6 +44,23 @@ async function nestedIn(outer: Slot): Promise<Slot[]> {
   return later.filter(({ path, mountPoint }) => inside(path) || inside(mountPoint));
 }
 
+async function checkSaving(slot: Slot, saveAs: string): Promise<void> {
+  if (slot.asked === undefined) {
+    throw new UsageError(`${slot.path} was mounted by release 0.1.0, which cannot save it. Copy its files instead.`);
+  }
+  const elsewhere = "Name a new file in a folder outside the volume.";
+  if (await pathExists(saveAs)) throw new RefusedError(`${saveAs} exists already.`, elsewhere);
+  const folder = await canonical(dirname(saveAs));
+  const holder = mountAt(folder, await readMountTable());
+  for (const ending of [slot, ...(await nestedIn(slot))]) {
+    if (!(await readStack(ending)).mounts.some(({ id }) => id === holder?.id)) continue;
+    throw new RefusedError(`${saveAs} would lie inside the volume that is being dismounted.`, elsewhere);
+  }
+  await access(folder, constants.W_OK).catch(() => {
+    throw new RefusedError(`The folder ${folder} is missing or cannot be written.`, elsewhere);
+  });
+}
+
 /** Passes on a keeper's reply, and returns the reasons why data may be lost. */
 function hearOut(slot: Slot, reply: Fields, { onWarning }: Observer): MountProblem[] {
   for (const warning of (reply.warnings ?? []) as string[]) onWarning?.(warning);
@@ -58,14 +76,12 @@ export async function dismountSlot(
   tally: Tally = { volumes: [], losses: [] },
 ): Promise<Tally> {
   const { force = false, saveAs } = options;
+  if (saveAs !== undefined) await checkSaving(slot, saveAs);
   for (;;) {
     const [inner] = await nestedIn(slot);
     if (inner === undefined) break;
     if (!force) throw busy(slot.path, [`the volume ${inner.path} is mounted from or inside it, in slot ${inner.slot}`]);
     await dismountSlot(inner, { ...options, saveAs: undefined }, tally);
-  }
-  if (saveAs !== undefined && slot.asked === undefined) {
-    throw new UsageError(`${slot.path} was mounted by release 0.1.0, which cannot save it. Copy its files instead.`);
   }
   const reply = await ask(slot.controlSocket, { type: "dismount", force, saveAs });
   const heard = reply ? hearOut(slot, reply, options) : await dismountOrphan(slot, options);

@@ -94,18 +94,23 @@ async function lastingName(path: string): Promise<string> {
 
 /** Adds each mounted volume as it was mounted, the oldest first. One that is a favourite keeps its keyfiles and KDF. */
 export async function saveMountedAsFavorites(observer: Observer = {}): Promise<Favorite[]> {
-  await currentMounts(observer);
+  const mounted = await currentMounts(observer);
   const slots = (await readSlots()).reverse();
   if (slots.length === 0) throw new TrackzeroError("No volume is mounted, so there is none to save.");
   const saved: Favorite[] = [];
-  for (const { asked, path, mountPoint, readOnly } of slots) {
+  for (const { slot, asked, path, mountPoint, readOnly } of slots) {
     const mount = asked ?? { path, mountPoint: mountPoint ?? undefined, readOnly };
     let known: Favorite | undefined;
     for (const favorite of await readFavorites()) {
       if (favorite.partition === asked?.partition && (await sameFile(favorite.path, mount.path))) known = favorite;
     }
     const mountOptions = asked?.mountOptions?.length ? asked.mountOptions : undefined;
-    const choices = { ...mount, readOnly: mount.readOnly || undefined, mountOptions };
+    const protects = mounted.some((volume) => volume.slot === slot && volume.hiddenProtected);
+    if (protects) {
+      const why = "A favourite cannot remember that a hidden volume is to be protected";
+      observer.onWarning?.(`${why}, so ${path} is saved as read-only. To write to it, use mount --protect-hidden.`);
+    }
+    const choices = { ...mount, readOnly: mount.readOnly || protects || undefined, mountOptions };
     const kept = { path: known?.path ?? (await lastingName(mount.path)), keyfiles: known?.keyfiles, hash: known?.hash };
     saved.push(await addFavorite({ ...choices, ...kept }));
   }

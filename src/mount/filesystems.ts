@@ -205,9 +205,7 @@ async function mountWithKernel(
   throw didNotMount(request, type, logged.length > 0 ? logged : printed);
 }
 
-export async function mountFilesystem(request: FilesystemRequest): Promise<MountedFilesystem> {
-  const named = request.type?.toLowerCase() ?? (await detectType(request));
-  const type = Object.hasOwn(ALIASES, named) ? (ALIASES[named] as string) : named;
+async function mountAs(type: string, request: FilesystemRequest): Promise<MountedFilesystem> {
   const kind = KINDS[type] ?? {};
   const defaults = ["nosuid", "nodev", ...(kind.ownerless ? ownerOptions() : [])];
   const options = [...defaults, ...request.options, ...(request.readOnly ? ["ro"] : [])];
@@ -220,4 +218,15 @@ export async function mountFilesystem(request: FilesystemRequest): Promise<Mount
   throw new TrackzeroError(
     `${request.path} cannot be mounted as ${type}: ${cause}. --no-filesystem gives the bare device.`,
   );
+}
+
+export async function mountFilesystem(request: FilesystemRequest): Promise<MountedFilesystem> {
+  const named = request.type?.toLowerCase();
+  if (named === undefined) return mountAs(await detectType(request), request);
+  const type = Object.hasOwn(ALIASES, named) ? (ALIASES[named] as string) : named;
+  return mountAs(type, request).catch(async (error: unknown) => {
+    const found = await detectType(request).catch(() => type);
+    if (found === type || (KINDS[found] !== undefined && KINDS[found] === KINDS[type])) throw error;
+    throw new TrackzeroError(`${request.path} holds ${found}, and did not mount as ${named}.\nLeave out --filesystem.`);
+  });
 }

@@ -1,5 +1,8 @@
 // What has gone wrong with one mount, gathered from our own server, the kernel's log and the container.
+import { statfs } from "node:fs/promises";
+import { dirname } from "node:path";
 import { tryTool } from "../host/run.js";
+import { MIB } from "../sizes.js";
 import { devicePath } from "./block-devices.js";
 import type { ContainerWatch } from "./container-watch.js";
 import { failedWrite } from "./failed-writes.js";
@@ -61,7 +64,11 @@ export class Health {
   }
 
   async #kernelLostWrite(words: string): Promise<void> {
-    if (!(await this.#options.isProtecting?.())) this.writeFailed(words);
+    if (await this.#options.isProtecting?.()) return;
+    // Through dm-crypt every cause becomes "I/O error".
+    const disk = this.container?.sparse ? await statfs(dirname(this.#slot.path)).catch(() => undefined) : undefined;
+    const isFull = disk !== undefined && disk.blocks > 0 && disk.bavail * disk.bsize < MIB;
+    this.writeFailed(isFull ? `no space left on the container's disk; ${words}` : words);
   }
 
   async #lookAtContainer(): Promise<void> {
@@ -95,7 +102,8 @@ export class Health {
     const targets = [mount && ["--file-system", mount.mountPoint], device && [devicePath(device)]];
     for (const args of this.#slot.readOnly ? [] : targets.filter((target) => target !== undefined)) {
       const { stderr } = await tryTool("sync", args);
-      if (stack.mappings.length > 0 && stderr.includes("error syncing")) await this.#kernelLostWrite(stderr.trim());
+      if (stack.mappings.length > 0 && stderr.includes("error syncing"))
+        await this.#kernelLostWrite(stderr.trim().replace(/^\S*sync: /, ""));
     }
     await this.look();
   }

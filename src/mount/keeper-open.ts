@@ -1,5 +1,5 @@
 // The keeper's first half: from a request to a mounted file system.
-import { mkdir } from "node:fs/promises";
+import { lstat, mkdir } from "node:fs/promises";
 import { errorMessage, TrackzeroError, WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
@@ -65,8 +65,9 @@ export async function register(request: KeeperRequest, place: Place, readOnly: b
   });
   const createdMountPoint = created !== undefined;
   const record = { slot, path, mountPoint, createdMountPoint, readOnly, startedMs: Date.now(), autoDismount, asked };
-  await writeRecord({ ...place, ...record });
-  return { ...place, ...record };
+  const createdInode = mountPoint && createdMountPoint ? (await lstat(mountPoint)).ino : undefined;
+  await writeRecord({ ...place, ...record, createdInode });
+  return { ...place, ...record, createdInode };
 }
 
 export async function attach(
@@ -90,7 +91,7 @@ export async function attach(
   }
   if (noFuse === undefined) return attachThroughFuse(volume, slot, onDamagePrevented);
   throw new TrackzeroError(
-    `${slot.path} opens, but cannot be mounted here.\nNot with dm-crypt: ${noDm}.\nNot with FUSE: ${noFuse}.\n` +
+    `${slot.path} opens, but cannot be made into a device here.\nNot with dm-crypt: ${noDm}.\nNot with FUSE: ${noFuse}.\n` +
       "`trackzero serve` and `trackzero volume export` need neither.",
   );
 }

@@ -16,11 +16,11 @@ import { canonical, isWithin } from "./mount-table.js";
 import type { MountedVolume } from "./mounted-volume.js";
 import { MAX_SLOT, readSlots, type Slot } from "./slots.js";
 
-async function checkMountPoint(mountPoint: string, mounted: readonly Slot[]): Promise<void> {
+async function checkMountPoint(path: string, mountPoint: string, mounted: readonly Slot[]): Promise<void> {
   const occupant = mounted.find((volume) => volume.mountPoint === mountPoint);
   if (occupant) {
     throw new RefusedError(
-      `${mountPoint} is the mount point of ${occupant.path}.`,
+      `${path} cannot be mounted on ${mountPoint}, which is the mount point of ${occupant.path}.`,
       "Dismount it, or choose another folder.",
     );
   }
@@ -60,7 +60,7 @@ export async function checkMountable(path: string, options: MountOptions): Promi
     );
   }
   if (mountPoint !== undefined && options.filesystem !== "none")
-    await checkMountPoint(await canonical(mountPoint), mounted);
+    await checkMountPoint(path, await canonical(mountPoint), mounted);
 }
 
 export function wantsReadOnly({ readOnly, filesystemOptions = [] }: MountOptions): boolean {

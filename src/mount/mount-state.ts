@@ -28,8 +28,11 @@ function placeProblems(slot: Slot, { mounts, reachable }: Stack): MountProblem[]
     }),
   );
   if (slot.mountPoint === null || mounts.some(({ mountPoint }) => mountPoint === slot.mountPoint)) return problems;
-  const message = `It is still unlocked, but not mounted where it was. ${unsafe(slot.mountPoint)}`;
-  return [...problems, { code: "not-mounted", message }];
+  const elsewhere = reachable.at(-1)?.mountPoint;
+  const where =
+    elsewhere === undefined ? "It is still unlocked, but not mounted." : `It is now mounted on ${elsewhere}.`;
+  const message = `${where} ${unsafe(slot.mountPoint)}`;
+  return [...problems, { code: elsewhere === undefined ? "not-mounted" : "mount-moved", message }];
 }
 
 function readOnlyReason(slot: Slot, kept: KeptState, kernelSaysSo: boolean): string | null {

@@ -1,7 +1,7 @@
 // Mounts a volume, by starting a keeper for it.
 import { realpath, stat } from "node:fs/promises";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
-import { errorMessage, TrackzeroError } from "../errors.js";
+import { errorMessage, TrackzeroError, WrongPasswordError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
 import { type Observer, withoutRepeats } from "../progress.js";
 import { type Credentials, kdfPassword } from "../volume/credentials.js";
@@ -9,6 +9,7 @@ import { type AccessOptions, driveOf } from "./access.js";
 import { cachePassword, wakeAgent } from "./agent-client.js";
 import type { DriverChoice } from "./attachment.js";
 import { leaveInBackground, startInBackground } from "./background.js";
+import { allBut } from "./hidden-password.js";
 import type { KeeperReport } from "./keeper-main.js";
 import type { KeeperRequest } from "./keeper-open.js";
 import { sendRequest } from "./keeper-request.js";
@@ -95,9 +96,28 @@ export async function mountVolume(
   options: MountOptions = {},
 ): Promise<MountedVolume> {
   await checkMountable(path, options);
-  const { system, hash, backupHeader, updateTimestamps, headerFile, protectHidden } = options;
-  const drive = system ? await driveOf(path) : { path };
+  const given = [credentials, options.protectHidden].flat();
   const candidates = await Promise.all([credentials].flat().map(portable));
+  const protectHidden = options.protectHidden && (await portable(options.protectHidden));
+  try {
+    return await mountPortably(path, candidates, { ...options, protectHidden });
+  } finally {
+    // A password that a pipe's keyfile was mixed into is ours to wipe. The others are the caller's.
+    for (const password of [...candidates, protectHidden].map((one) => one?.password)) {
+      if (password instanceof Uint8Array && !given.some((one) => one?.password === password)) password.fill(0);
+    }
+  }
+}
+
+async function mountPortably(path: string, candidates: Credentials[], options: MountOptions): Promise<MountedVolume> {
+  const { system, hash, backupHeader, updateTimestamps, headerFile, protectHidden } = options;
+  if (protectHidden && (await allBut(candidates, protectHidden)).length === 0) {
+    throw new WrongPasswordError(
+      `The same password was given for ${path} and for its hidden volume, which has another.\n` +
+        "Give the outer volume's password first, and the hidden volume's for protecting it.",
+    );
+  }
+  const drive = system ? await driveOf(path) : { path };
   const request: KeeperRequest = {
     path: await canonical(drive.path),
     credentials: candidates,
@@ -106,7 +126,7 @@ export async function mountVolume(
       readOnly: wantsReadOnly(options),
       partition: options.partition ?? drive.partition,
       headerFile: headerFile && (await canonical(headerFile)),
-      protectHidden: protectHidden && (await portable(protectHidden)),
+      protectHidden,
     },
     target: await targetOf(options),
     filesystem: options.filesystem === "auto" ? undefined : options.filesystem,

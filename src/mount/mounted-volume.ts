@@ -12,6 +12,7 @@ export interface MountProblem {
     | "driver-warning"
     | "keeper-died"
     | "keeper-silent"
+    | "mount-moved"
     | "not-mounted"
     | "covered";
   /** One or more sentences about the volume. */

@@ -1,5 +1,5 @@
 // The steps of a dismount, in the order that lets no loss pass unnoticed. A keeper and an orphan take the same ones.
-import { RefusedError, TrackzeroError } from "../errors.js";
+import { errorMessage, RefusedError, TrackzeroError } from "../errors.js";
 import { shellWord } from "../host/shell-word.js";
 import type { Observer } from "../progress.js";
 import { writeNewFile } from "../volume/new-file.js";
@@ -45,22 +45,31 @@ async function sayingHowFar(slot: Slot, steps: () => Promise<void>): Promise<voi
   } catch (error) {
     const left = await mountPoints();
     const gone = before.filter((mountPoint) => !left.includes(mountPoint));
-    if (gone.length === 0 || !(error instanceof TrackzeroError)) throw error;
-    const why = error instanceof RefusedError ? `${error.reason}\n${error.remedy}` : error.message;
+    if (gone.length === 0) throw error;
+    const why = error instanceof RefusedError ? `${error.reason}\n${error.remedy}` : errorMessage(error);
     throw new TrackzeroError(
       `${slot.path} is still unlocked, but no longer mounted on ${gone.join(" or ")}: write nothing there. ${why}`,
     );
   }
 }
 
+/**
+ * The new file is opened only once the file system is gone. A keeper that held a file open in its own volume would
+ * wait for itself the next time that it started a tool.
+ */
+async function save({ container }: Health, saveAs: string): Promise<void> {
+  await writeNewFile(saveAs, false, async (file) => container?.copyTo(file));
+}
+
 async function takeDown(slot: Slot, health: Health, options: Circumstances): Promise<void> {
   const force = options.force === true || options.broken;
   const { mappings, mounts } = await readStack(slot);
   // The kernel tells of a failed write only while the file system or the device is there to be asked.
-  const askKernel = (): Promise<void> => (mappings.length > 0 ? health.writeOut() : health.look());
-  await askKernel();
+  if (mappings.length > 0) await health.writeOut();
   await unmountFilesystems(slot, { ...options, force }).finally(() => removeCreatedMountPoint(slot));
-  await askKernel();
+  await (mappings.length > 0 || options.saveAs !== undefined ? health.writeOut() : health.look());
+  // Without a keeper only the devices hold a deleted container, so they stay until it has been saved.
+  if (options.saveAs !== undefined) await save(health, options.saveAs);
   // A file system in the kernel has been written out by now. A FUSE driver may still be at it.
   const inKernel = mounts.every(({ type }) => !type.startsWith("fuse"));
   await removeDevices(slot, force, force && inKernel ? 0 : undefined);
@@ -69,20 +78,15 @@ async function takeDown(slot: Slot, health: Health, options: Circumstances): Pro
 /** Removes all that the kernel holds of a mount. If it throws, the volume is still unlocked and can be tried again. */
 export async function release(slot: Slot, health: Health, options: Circumstances): Promise<void> {
   const { force, saveAs, onWarning } = options;
-  const { container } = health;
   await health.look();
-  if (saveAs !== undefined) {
-    if (!container) throw new RefusedError(`The container of ${slot.path} is no longer open.`, "Leave out --save-as.");
-    const save: Parameters<typeof writeNewFile>[2] = async (file) => {
-      await takeDown(slot, health, options);
-      await container.copyTo(file);
-    };
-    await sayingHowFar(slot, async () => void (await writeNewFile(saveAs, false, save)));
-    return;
+  if (saveAs !== undefined && !health.container) {
+    throw new RefusedError(`Nothing holds the container of ${slot.path} open any more.`, "Leave out --save-as.");
   }
-  if (health.containerProblem?.code === "container-deleted" && !force && !slot.readOnly) throw lastCopy(slot);
+  const isDeleted = (): boolean => saveAs === undefined && health.containerProblem?.code === "container-deleted";
+  if (isDeleted() && !force && !slot.readOnly) throw lastCopy(slot);
   await sayingHowFar(slot, () => takeDown(slot, health, options));
   const problem = health.containerProblem;
-  if (problem?.code === "container-deleted") health.lose(problem);
-  if (problem && !health.causes.includes(problem)) onWarning?.(`${slot.path}: ${problem.message}`);
+  if (problem === undefined || saveAs !== undefined) return;
+  if (isDeleted()) health.lose(problem);
+  if (!health.causes.includes(problem)) onWarning?.(`${slot.path}: ${problem.message}`);
 }

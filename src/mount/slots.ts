@@ -42,7 +42,8 @@ export interface MountRecord {
   readonly readOnly: boolean;
   readonly startedMs: number;
   readonly autoDismount: AutoDismount;
-  /** Release 0.1.0 records neither of these. */
+  /** Release 0.1.0 records none of these three. */
+  readonly createdInode?: number | undefined;
   readonly asked?: AskedFor | undefined;
   readonly kernelLogPosition?: number | undefined;
 }

@@ -1,5 +1,5 @@
 // Undoing a mount from the top down. What there is to undo is read from the kernel, so this also works after a crash.
-import { rmdir } from "node:fs/promises";
+import { lstat, rmdir } from "node:fs/promises";
 import { RefusedError, TrackzeroError } from "../errors.js";
 import { runTool, tryTool } from "../host/run.js";
 import type { Observer } from "../progress.js";
@@ -18,9 +18,22 @@ const WRITE_OUT_PATIENCE_MS = 120_000;
 
 const UNSEEN = "something that cannot be seen from here, such as another user's process or a container, uses it";
 
+const STILL_OPEN = "a program still has a file open in it: it was unmounted lazily, or is mounted in a container";
+
+type Held = Place & Pick<Slot, "path" | "mountPoint">;
+
 export function busy(path: string, holders: readonly string[]): RefusedError {
   const lines = (holders.length > 0 ? holders : [UNSEEN]).map((holder) => `  ${holder}\n`).join("");
   return new RefusedError(`${path} is busy.`, `${lines}End that and try again, or dismount anyway with --force.`);
+}
+
+/** The refusal for a device that is busy although its file system is no longer mounted here. */
+async function deviceBusy({ path, mountPoint }: Held, devices: readonly string[]): Promise<RefusedError> {
+  const holders = await holdersOf(devices);
+  if (mountPoint === null) return busy(path, holders);
+  // Ending the file system's own driver would lose what it has not written.
+  const others = holders.filter((holder) => !/^(ntfs-3g|mount\.|fuse2fs)/.test(holder));
+  return busy(path, others.length > 0 ? others : [STILL_OPEN]);
 }
 
 /** Returns false if it is busy. */
@@ -52,7 +65,7 @@ export async function unmountFilesystems(
       throw new RefusedError(`Another file system is mounted over ${mountPoint}.`, "Unmount that first.");
     }
     if (await unmount({ mountPoint, type }, false)) continue;
-    const holders = await holdersOf([mountPoint]);
+    const holders = await holdersOf([mountPoint], { mappedToo: true });
     if (!force) throw busy(slot.path, holders);
     onWarning?.(`${slot.path} was in use. What its users write from now on is lost: ${holders.join("; ") || UNSEEN}.`);
     await tryTool("sync", ["--file-system", mountPoint], { timeout: WRITE_OUT_PATIENCE_MS }).catch(() => undefined);
@@ -64,18 +77,14 @@ export async function unmountFilesystems(
   if (await eventually(ended, RELEASE_PATIENCE_MS)) return;
   if (force) driver?.kill("SIGTERM");
   if (!(await eventually(ended, force ? WRITE_OUT_PATIENCE_MS : RELEASE_PATIENCE_MS)) && !force)
-    throw busy(slot.path, []);
+    throw busy(slot.path, [STILL_OPEN]);
 }
 
-export async function removeMappings(
-  place: Place & { readonly path: string },
-  force: boolean,
-  patienceMs = RELEASE_PATIENCE_MS,
-): Promise<void> {
+export async function removeMappings(place: Held, force: boolean, patienceMs = RELEASE_PATIENCE_MS): Promise<void> {
   for (const { mapperName, kernelName } of (await readStack(place)).mappings) {
     const removed = async (): Promise<boolean> => (await tryTool("dmsetup", ["remove", mapperName])).exitCode === 0;
     if (await eventually(removed, patienceMs)) continue;
-    if (!force) throw busy(place.path, await holdersOf([`/dev/${kernelName}`, `/dev/mapper/${mapperName}`]));
+    if (!force) throw await deviceBusy(place, [`/dev/${kernelName}`, `/dev/mapper/${mapperName}`]);
     // The key leaves the kernel now; the empty device goes when its last user does.
     await runTool("dmsetup", ["wipe_table", "--force", "--nolockfs", mapperName]);
     await runTool("dmsetup", ["remove", "--deferred", mapperName]);
@@ -94,7 +103,7 @@ async function removeImage(slot: Slot, force: boolean, patienceMs: number): Prom
   for (const loop of loops) await tryTool("losetup", ["--detach", devicePath(loop)]);
   const image = { mountPoint: slot.fuseFolder, type: "fuse" };
   if (!imageMounted || (await eventually(() => unmount(image, false), patienceMs))) return;
-  if (!force) throw busy(slot.path, await holdersOf(paths));
+  if (!force) throw await deviceBusy(slot, paths);
   await unmount(image, true);
 }
 
@@ -105,6 +114,10 @@ export async function removeDevices(slot: Slot, force: boolean, patienceMs = REL
 }
 
 /** With the folder gone, nothing can be written into it unencrypted. This does nothing while it is mounted on. */
-export async function removeCreatedMountPoint({ createdMountPoint, mountPoint }: Slot): Promise<void> {
-  if (createdMountPoint && mountPoint) await rmdir(mountPoint).catch(() => undefined);
+export async function removeCreatedMountPoint({ createdMountPoint, createdInode, mountPoint }: Slot): Promise<void> {
+  if (!createdMountPoint || mountPoint === null) return;
+  if ((await readMountTable()).some((entry) => entry.mountPoint === mountPoint)) return;
+  // Somebody may have renamed our folder, and made another of that name.
+  const isOurs = createdInode === undefined || (await lstat(mountPoint).catch(() => undefined))?.ino === createdInode;
+  if (isOurs) await rmdir(mountPoint).catch(() => undefined);
 }

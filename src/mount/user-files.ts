@@ -103,7 +103,8 @@ export function readFields<T>(readers: Readers<T>, object: unknown): Partial<T> 
   for (const [name, value] of Object.entries(requireObject(object))) {
     const key = fieldNamed(readers, name);
     if (key in fields) expecting(`${key} is given twice.`);
-    fields[key] = readField(name, readers[key], value);
+    // Release 0.1.0 takes null for "not set", so files that people wrote for it may have that.
+    if (value !== null) fields[key] = readField(name, readers[key], value);
   }
   return fields;
 }

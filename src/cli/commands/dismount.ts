@@ -3,7 +3,7 @@ import { UsageError } from "../../errors.js";
 import { dismountAll, dismountVolume } from "../../mount/dismount.js";
 import { MAX_SLOT } from "../../mount/slots.js";
 import { observed } from "../observer.js";
-import { type CommonFlags, printResult } from "../output.js";
+import { type CommonFlags, printResult, say } from "../output.js";
 import { integerIn } from "../parsers.js";
 
 interface Flags extends CommonFlags {
@@ -29,6 +29,7 @@ export function define(command: Command): void {
         const options = { force: flags.force, saveAs: flags.saveAs, ...observer };
         return target === undefined ? dismountAll(options) : dismountVolume(target, options);
       });
+      if (volumes.length === 0 && !flags.json) say("No volume is mounted.");
       const saved = flags.saveAs === undefined ? [] : [`Its container is saved as ${flags.saveAs}.`];
       printResult(flags, volumes, [...volumes.map(({ path }) => `${path} is dismounted.`), ...saved].join("\n"));
     });

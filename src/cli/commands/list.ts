@@ -15,6 +15,7 @@ const PROBLEM_WORDS: Readonly<Record<MountProblem["code"], string>> = {
   "driver-warning": "driver warning",
   "keeper-died": "background process died",
   "keeper-silent": "not answering",
+  "mount-moved": "mount point moved",
   "not-mounted": "NOT MOUNTED",
   covered: "COVERED",
 };

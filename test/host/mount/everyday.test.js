@@ -135,3 +135,18 @@ test.serial("the cache opens an outer volume and protects the hidden one, whiche
     info: { hidden: false },
   });
 });
+
+test.serial("a mount that protects a hidden volume becomes a read-only favourite", async (t) => {
+  const user = mountUser(t);
+  const path = await user.volume("volume", { filesystem: "fat", hiddenBytes: 2 * MIB });
+  const twice = await user.expect(3, [
+    "mount",
+    path,
+    "--protect-hidden-password-file",
+    user.password[1],
+    ...user.password,
+  ]);
+  t.regex(twice.stderr, /same password/);
+  await user.mount(path, "mnt", "--protect-hidden-password-file", user.hiddenPasswordFile);
+  t.deepEqual(await user.json(["favorites", "save"]), [{ path, mountPoint: user.at("mnt"), readOnly: true }]);
+});

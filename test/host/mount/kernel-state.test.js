@@ -2,7 +2,7 @@
 import * as fs from "node:fs";
 import test from "ava";
 import { execa } from "execa";
-import { inOwnNamespace, mountUser } from "../../support/mounts.js";
+import { inOwnNamespace, mountUser, until } from "../../support/mounts.js";
 
 const first = async (user) => (await user.json(["list"]))[0];
 
@@ -32,7 +32,7 @@ test.serial("a mount that another program remounts, covers or moves is listed as
     await execa("umount", [over]);
   }
   await execa("mount", ["--mkdir", "--move", folder, user.at("top/moved")]);
-  t.like(await first(user), { mountPoint: user.at("top/moved"), problems: [{ code: "not-mounted" }] });
+  t.like(await first(user), { mountPoint: user.at("top/moved"), problems: [{ code: "mount-moved" }] });
   await user.expect(0, ["dismount", "top/moved"]);
 });
 
@@ -61,6 +61,28 @@ test.serial("a dismount that fails halfway says how far it got, and list agrees"
   await user.leftNothing();
 });
 
+test.serial("after a lazy unmount, the driver is not named as what to end", async (t) => {
+  const user = mountUser(t);
+  await user.mount(await user.volume("volume", { filesystem: "exfat" }), "mnt");
+  const { close } = user.holdOpen("mnt/file");
+  await execa("umount", ["--lazy", user.at("mnt")]);
+  const { stderr } = await user.expect(4, ["dismount", "volume"], { writtenByOthers: [user.at("volume")] });
+  t.true(stderr.includes("unmounted lazily") && !stderr.includes("exfat"), stderr);
+  await close();
+  await user.leftNothing();
+});
+
+test.serial("a program that only has a library of the volume mapped is named as its holder", async (t) => {
+  const user = mountUser(t);
+  await user.mount(await user.volume("volume"), "mnt");
+  fs.copyFileSync(/\/\S+\/libm\.so\.6/.exec(fs.readFileSync("/proc/self/maps", "utf8"))[0], user.at("mnt/library.so"));
+  const holder = execa("sleep", ["600"], { env: { LD_PRELOAD: user.at("mnt/library.so") }, reject: false });
+  t.teardown(() => holder.kill());
+  await until("it is mapped", () => fs.readFileSync(`/proc/${holder.pid}/maps`, "utf8").includes("library.so"));
+  const { stderr } = await user.expect(4, ["dismount", "mnt"], { writtenByOthers: [user.at("volume")] });
+  t.true(stderr.includes(`sleep (process ${holder.pid}) has one of its files mapped`), stderr);
+});
+
 test.serial("NTFS that Windows left hibernated is read-only, and the driver's reason is passed on", async (t) => {
   const user = mountUser(t);
   const path = await user.volume("volume", { filesystem: "ntfs" });
@@ -78,6 +100,8 @@ test.serial("the kernel's reasons are passed on: for an option, and for turning 
   const path = await user.volume("volume");
   const rejected = await user.expect(1, ["mount", path, "mnt", "-o", "noatime,speling", ...user.password]);
   t.regex(rejected.stderr, /Unknown parameter 'speling'/);
+  const mistyped = await user.expect(1, ["mount", path, "mnt", "--filesystem", "ntfs", ...user.password]);
+  t.regex(mistyped.stderr, /holds ext4, and did not mount as ntfs/);
 
   const commands = "mkdir folder\nset_inode_field folder mode 0\n";
   await onDevice(user, path, (device) => execa("debugfs", ["-w", "-f", "-", device], { input: commands }));

@@ -51,6 +51,7 @@ for (const filesystem of ["ext4", "fat", "exfat", "ntfs"]) {
     t.deepEqual(codesOf((await user.json(["list"]))[0]), ["container-deleted"]);
     t.regex((await user.expect(4, ["dismount", "mnt"])).stderr, /only copy.*--save-as/s);
     t.regex((await user.expect(4, ["dismount", "mnt", "--save-as", path])).stderr, /exists already/);
+    t.regex((await user.expect(4, ["dismount", "mnt", "--save-as", "mnt/saved"])).stderr, /inside the volume/);
     await user.expect(0, ["dismount", "mnt", "--save-as", "saved"]);
 
     await user.mount("saved", "mnt");
@@ -104,6 +105,17 @@ for (const [how, spoil] of Object.entries({
     t.true(fs.readFileSync(path).equals(before));
   });
 }
+
+test.serial("a save that finds its disk full keeps the deleted container, for another try", async (t) => {
+  const user = mountUser(t);
+  fs.rmSync((await user.mount(await user.volume("volume", { filesystem: "fat" }), "mnt")).path);
+  await copyIn(user, "contents", "mnt/file");
+  await execa("mount", ["--mkdir", "-t", "tmpfs", "-o", "size=1M", "tmpfs", user.at("small")]);
+  t.regex((await user.expect(1, ["dismount", "mnt", "--save-as", "small/saved"])).stderr, /still unlocked.*space/s);
+  t.deepEqual(codesOf((await user.json(["list"]))[0]), ["not-mounted", "container-deleted"]);
+  await user.expect(0, ["dismount", "--slot", "1", "--save-as", "saved"]);
+  t.is((await user.expect(0, ["volume", "get", "saved", "/file", "-", ...user.password])).stdout, "contents");
+});
 
 test.serial("a container that is only moved loses nothing, and its new place is told", async (t) => {
   const user = mountUser(t);

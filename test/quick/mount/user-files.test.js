@@ -57,12 +57,17 @@ test.serial("a value of the wrong type never passes for a setting, a favourite o
   ];
   for (const [name, read, fields, documentWith] of files) {
     for (const field of fields) {
-      for (const value of [null, {}, [true], [["auto"]], [1], -1]) {
+      for (const value of [{}, [true], [["auto"]], [1], -1]) {
         saved(t, name, JSON.stringify(documentWith({ [field]: value })));
         await t.throwsAsync(read(), { message: new RegExp(`${name} cannot be used\\. ${field} takes .*, not `) });
       }
     }
   }
+});
+
+test.serial("null means that a setting is not set, as it did in release 0.1.0", async (t) => {
+  saved(t, "settings.json", '{"idleMinutes": null, "readOnly": true}');
+  t.like(await readSettings(), { idleMinutes: 0, readOnly: true });
 });
 
 test.serial("a change keeps the other settings, in a private and versioned file", async (t) => {

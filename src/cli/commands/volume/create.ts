@@ -13,6 +13,7 @@ import {
   givesPrefixedCredentials,
   readCredentials,
 } from "../../secrets.js";
+import { addTimestampOptions } from "../../timestamp-options.js";
 import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../../volume-creation.js";
 import { printVolume } from "../../volume-output.js";
 import { readOuterCredentials, runWizard } from "../../volume-wizard.js";
@@ -62,7 +63,7 @@ export function define(command: Command): void {
     .option("--cluster-size <size>", "the file system's cluster or block size", parseSize)
     .option("--quick", "do not fill the free space with random data")
     .option("--dynamic", "make a sparse file that grows as it is written")
-    .option("--hidden", "make a hidden volume inside the existing volume")
-    .option("--update-timestamps", "with --hidden, let the container's modification time change");
+    .option("--hidden", "make a hidden volume inside the existing volume");
+  addTimestampOptions(command, "with --hidden, ");
   addPrefixedPasswordOptions(addPasswordOptions(command), "outer", "the outer volume's").action(run);
 }
