@@ -1,14 +1,14 @@
 import { CommanderError } from "commander";
 import { DataLossError, errorCode, errorMessage, RefusedError, TrackzeroError } from "../errors.js";
-import { EXIT_CODES, printable } from "./output.js";
+import { EXIT_CODES, printable, say } from "./output.js";
 import { buildProgram } from "./program.js";
 
-function report(error: unknown, json: boolean): number {
+function report(error: unknown, json: boolean, isPrinted: boolean): number {
   if (error instanceof CommanderError && error.exitCode === 0) return 0;
   const kind = error instanceof CommanderError ? "usage" : error instanceof TrackzeroError ? error.kind : "failed";
   const message = errorMessage(error);
   // Commander has printed its own errors.
-  if (!(error instanceof CommanderError)) process.stderr.write(`trackzero: ${printable(message)}\n`);
+  if (!(error instanceof CommanderError || isPrinted)) process.stderr.write(`trackzero: ${printable(message)}\n`);
   if (process.env.TRACKZERO_DEBUG && error instanceof Error) process.stderr.write(`${error.stack}\n`);
   const { code, remedy } =
     error instanceof RefusedError
@@ -19,10 +19,15 @@ function report(error: unknown, json: boolean): number {
 }
 
 export async function main(args: readonly string[]): Promise<void> {
+  let outputError: unknown;
   // A reader that goes away, such as `head`, must not end a conversion.
   for (const stream of [process.stdout, process.stderr]) {
     stream.on("error", (error) => {
-      if (errorCode(error) !== "EPIPE") process.exitCode = EXIT_CODES.failed;
+      if (errorCode(error) === "EPIPE") return;
+      process.exitCode = EXIT_CODES.failed;
+      if (stream !== process.stdout || outputError) return;
+      outputError = error;
+      say(`trackzero: Standard output cannot be written: ${errorMessage(error)}.`);
     });
   }
   const named = args.filter((word) => word !== "help");
@@ -30,6 +35,6 @@ export async function main(args: readonly string[]): Promise<void> {
     const program = await buildProgram((words) => words.every((word, index) => named[index] === word));
     await program.parseAsync(args, { from: "user" });
   } catch (error) {
-    process.exitCode = report(error, args.includes("--json"));
+    process.exitCode = report(error, args.includes("--json"), error === outputError);
   }
 }

@@ -12,6 +12,8 @@ export const EXIT_CODES: Readonly<Record<ErrorKind | "paused", number>> = {
 export interface CommonFlags {
   readonly json?: boolean;
   readonly yes?: boolean;
+  /** What a message calls --yes, on a command line that has another word for it. */
+  readonly consentOption?: string;
 }
 
 /** Text that may come from a disk or a guest, with the characters that would steer a terminal replaced. */

@@ -1,15 +1,17 @@
 // What a command may replace. --yes is given in advance, so it does not cover what only a slip would name: swapped
 // arguments, the first match of a pattern after -o, or /dev/sdb$N with N unset.
-import { realpath, stat } from "node:fs/promises";
+import { readlink, realpath, stat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
-import { RefusedError } from "../errors.js";
+import { busyFileGuard } from "../disk/busy-files.js";
+import { RefusedError, UsageError } from "../errors.js";
 import { formatSize, MIB } from "../sizes.js";
 import { holdsData } from "../volume/export.js";
 import { nameSome, type TransferOptions } from "../volume/files/transfer.js";
-import { HEADER_GROUP_BYTES } from "../volume/layout.js";
+import { MIN_GENERATED_KEYFILE_BYTES } from "../volume/keyfiles.js";
+import { HEADER_GROUP_BYTES, OLD_BACKUP_FILE_BYTES } from "../volume/layout.js";
 import { checkOutput } from "../volume/needed-files.js";
-import { pathExists } from "../volume/new-file.js";
-import { type Occupant, occupantOf } from "../volume/occupant.js";
+import { pathExists, refuseFolderName } from "../volume/new-file.js";
+import { type Occupant, occupantOf, unlikelyOutput } from "../volume/occupant.js";
 import { neededFiles } from "./needed-files.js";
 import type { CommonFlags } from "./output.js";
 import { requireConsent } from "./prompts.js";
@@ -18,12 +20,33 @@ export type OutputKind =
   "new volume" | "copy of a volume" | "file from the volume" | "header backup" | "keyfile" | "rescue disk";
 
 /** A file that an earlier run may have written. */
-function isOwnKind(kind: OutputKind, { sizeBytes, mayBeVolume, isIsoImage }: Occupant): boolean {
-  if (kind === "new volume") return true;
-  if (kind === "copy of a volume" || kind === "file from the volume") return !mayBeVolume;
-  if (kind === "header backup" && sizeBytes === HEADER_GROUP_BYTES) return true;
-  if (kind === "rescue disk" && isIsoImage) return true;
-  return !mayBeVolume && sizeBytes <= MIB;
+function isOwnKind(kind: OutputKind, { sizeBytes, mayBeVolume, isRandom, isIsoImage }: Occupant): boolean {
+  const isSmallAndPlain = !isRandom && sizeBytes <= MIB;
+  switch (kind) {
+    case "new volume":
+      return mayBeVolume || !isRandom;
+    case "copy of a volume":
+      return !isRandom;
+    case "file from the volume":
+      // getFiles looks closer, once it knows the file.
+      return !mayBeVolume;
+    case "header backup":
+      return sizeBytes === HEADER_GROUP_BYTES || sizeBytes === OLD_BACKUP_FILE_BYTES || isSmallAndPlain;
+    case "keyfile":
+      return isSmallAndPlain || (!mayBeVolume && sizeBytes >= MIN_GENERATED_KEYFILE_BYTES && sizeBytes <= MIB);
+    case "rescue disk":
+      return isIsoImage || isSmallAndPlain;
+  }
+}
+
+/** The link may lead to a disk that is not mounted, and a file in its place would be on the wrong one. */
+async function refuseDanglingLink(path: string): Promise<void> {
+  const target = await readlink(path).catch(() => undefined);
+  if (target === undefined || (await stat(path).catch(() => undefined))) return;
+  throw new RefusedError(
+    `${path} is a link to ${target}, which does not exist.`,
+    "Give the name that the file is to have, or remove the link.",
+  );
 }
 
 /** A mistyped device would become a file in /dev, which is kept in memory and gone after a restart. */
@@ -36,7 +59,11 @@ async function refuseMissingDevice(path: string): Promise<void> {
 
 /** Refuses an output that was hardly meant, whatever the user has agreed to. Returns what is there. */
 export async function refuseUnlikelyOutput(path: string, kind: OutputKind): Promise<Occupant | undefined> {
+  if (path === "-") throw new UsageError(`A ${kind} cannot go to standard output. For a file called -, write ./-`);
   await refuseMissingDevice(path);
+  await refuseDanglingLink(path);
+  refuseFolderName(path);
+  await busyFileGuard()(path);
   const occupant = await occupantOf(path);
   if (occupant?.isDevice && occupant.isPartitioned && kind !== "rescue disk") {
     throw new RefusedError(
@@ -46,12 +73,7 @@ export async function refuseUnlikelyOutput(path: string, kind: OutputKind): Prom
     );
   }
   if (!occupant || occupant.isDevice || isOwnKind(kind, occupant)) return occupant;
-  const what = occupant.mayBeVolume ? "looks like an encrypted volume" : `has ${formatSize(occupant.sizeBytes)}`;
-  throw new RefusedError(
-    `${path} ${what}, and a ${kind} would replace it.`,
-    "Check the order of the arguments. If that file is to go, remove it first.",
-    "unlikely-output",
-  );
+  throw unlikelyOutput(path, occupant, kind);
 }
 
 /**

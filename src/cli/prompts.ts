@@ -45,6 +45,9 @@ export async function askYesNo(message: string, initialValue = false): Promise<b
 /** Returns once the user agrees, by --yes or at the terminal. With neither, that is a usage error. */
 export async function requireConsent(flags: CommonFlags, question: string): Promise<void> {
   if (flags.yes) return;
-  if (!hasTerminal()) throw new UsageError(`${question}\nThere is no terminal to ask on. Add --yes to agree.`);
+  if (!hasTerminal())
+    throw new UsageError(
+      `${question}\nThere is no terminal to ask on. Add ${flags.consentOption ?? "--yes"} to agree.`,
+    );
   if (!(await askYesNo(question))) throw new TrackzeroError("Cancelled. Nothing was written.");
 }

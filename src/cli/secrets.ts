@@ -81,6 +81,15 @@ export async function readPasswordFile(path: string, codePage?: string): Promise
   }
 }
 
+/** `yes |` is meant for a confirmation, and would set a password that its user does not know of. */
+export function checkPipedNewPassword(password: string): void {
+  if (!/^(y|n|yes|no)$/i.test(password.trim())) return;
+  throw new UsageError(
+    "The piped line that would become the new password is an answer to a yes-or-no question. Nothing was written.\n" +
+      "Pipe in the password itself, or give it in a file.",
+  );
+}
+
 function flagNamed(key: string): string {
   return `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
@@ -131,6 +140,7 @@ export async function readPrefixedCredentials(
   }
   const password =
     path === undefined || isTyped(path) ? await askPassword(options) : await readPasswordFile(path, codePage);
+  if (options.confirm && STANDARD_INPUT_NAMES.includes(path) && !isTyped(path)) checkPipedNewPassword(password);
   return { password, keyfiles, ...(pim === undefined ? {} : { pim }), ...(codePage === undefined ? {} : { codePage }) };
 }
 

@@ -57,7 +57,7 @@ export function createHidden(
     if (!flags.yes && (await opensHiddenVolume(path, credentials, { ...observer, hash: flags.hash ?? "sha512" }))) {
       throw new RefusedError(
         `${path} holds a hidden volume with this password already, and its files would be lost.`,
-        "To replace it, add --yes.",
+        `To replace it, add ${flags.consentOption ?? "--yes"}.`,
         "hidden-volume-exists",
       );
     }

@@ -1,7 +1,9 @@
-import { UsageError } from "../errors.js";
+import { RefusedError, UsageError } from "../errors.js";
 import { formatSize } from "../sizes.js";
 import type { TransferResult } from "../volume/files/transfer.js";
 import type { VolumeInfo } from "../volume/info.js";
+import { checkOutput } from "../volume/needed-files.js";
+import { neededFiles } from "./needed-files.js";
 import { type CommonFlags, columns, printResult } from "./output.js";
 
 const HEADER_SOURCES: Readonly<Record<VolumeInfo["headerSource"], string>> = {
@@ -38,7 +40,14 @@ export function isStandardOutput(path: string): boolean {
 }
 
 /** Standard output, as the place for a command's data. */
-export function dataOutput(flags: CommonFlags): NodeJS.WriteStream {
+export async function dataOutput(flags: CommonFlags, volume: string): Promise<NodeJS.WriteStream> {
   if (flags.json) throw new UsageError("Standard output cannot carry both the data and --json. Name a file.");
+  await checkOutput("/dev/stdout", neededFiles(flags, volume)).catch((error: unknown) => {
+    if (!(error instanceof RefusedError)) throw error;
+    throw new RefusedError(
+      `Standard output leads into ${volume}, or into another file that this command reads.`,
+      "Redirect it to another file.",
+    );
+  });
   return process.stdout;
 }

@@ -7,7 +7,7 @@ import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header
 import type { VolumeHeader } from "./header.js";
 import { describeVolume, type VolumeInfo } from "./info.js";
 import { iterationsFor } from "./kdf-table.js";
-import { checkNotKeyfile } from "./keyfiles.js";
+import { checkNewKeyfiles, checkNotKeyfile } from "./keyfiles.js";
 import { dataArea, isHidden } from "./layout.js";
 import { withHeader } from "./open.js";
 import { checkNewKdf } from "./recipe.js";
@@ -68,6 +68,7 @@ export async function relock(
   const kdf = { magic: header.magic, prf, pim: credentials.pim };
   if (prf !== found.prf) checkNewKdf(header.magic, prf, observer);
   checkNewCredentials(credentials, kdf, observer);
+  await checkNewKeyfiles(credentials.keyfiles);
   await checkNotKeyfile(path, credentials.keyfiles);
   await checkOtherVolumeStaysReachable(host, change, observer);
   const password = await kdfPassword(credentials);

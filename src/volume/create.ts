@@ -16,6 +16,7 @@ import type { PreparedFilesystem } from "./filesystems/mkfs.js";
 import { defaultFilesystem, type FilesystemName, prepareFilesystem } from "./filesystems/prepare.js";
 import { HEADER_BYTES } from "./header.js";
 import type { VolumeInfo } from "./info.js";
+import { checkNewKeyfiles } from "./keyfiles.js";
 import { type ByteRange, HEADER_GROUP_BYTES, MAX_VOLUME_BYTES, roundDown } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
 import { alreadyExists, pathExists } from "./new-file.js";
@@ -138,6 +139,7 @@ export async function buildVolume(
   const { isDevice, hostBytes, sectorBytes } = await surveyTarget(path, recipe, options, copied ? 0 : undefined);
   checkNewCredentials(credentials, recipe, options);
   await checkOutput(path, { keyfiles: credentials.keyfiles });
+  await checkNewKeyfiles(credentials.keyfiles);
   const overwrite = options.overwrite === true;
   if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
 

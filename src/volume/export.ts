@@ -9,7 +9,7 @@ import { openContainer } from "./container.js";
 import { type ChunkHandler, meterFor, pump, readerOf, totalBytes } from "./copy.js";
 import type { ByteRange } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
-import { alreadyExists } from "./new-file.js";
+import { alreadyExists, namingOutput } from "./new-file.js";
 import type { OpenVolume } from "./open.js";
 import { writeUserFile } from "./user-file.js";
 
@@ -67,7 +67,9 @@ export async function copyOut(
   const stats = await stat(destination).catch(() => undefined);
   if (stats?.isBlockDevice()) return toDevice(destination, totalBytes(ranges), copy);
   if (stats?.isFIFO() || stats?.isCharacterDevice()) {
-    return using(open(destination, constants.O_WRONLY), (file) => copy(appenderTo(file)));
+    return using(open(destination, constants.O_WRONLY), (file) => copy(appenderTo(file))).catch((error: unknown) => {
+      throw namingOutput(destination, error);
+    });
   }
   return writeUserFile(destination, options.overwrite === true || stats !== undefined, (file) =>
     copy(appenderTo(file)),

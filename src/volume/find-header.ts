@@ -14,8 +14,8 @@ import {
 } from "./layout.js";
 import { signatureHint } from "./signatures.js";
 import { findSpareHeaders } from "./spare-header.js";
-import { type HeaderCandidate, looksRandom, type TrialOptions } from "./trials.js";
-import { type UnlockedHeader, unlockHeader } from "./unlock.js";
+import { type HeaderCandidate, looksRandom } from "./trials.js";
+import { type UnlockedHeader, type UnlockOptions, unlockHeader } from "./unlock.js";
 
 /** Where a header was read: its usual place, the embedded backup, a header file, or an interrupted change's spare. */
 export type HeaderSource = "primary" | "backup" | "file" | "spare";
@@ -32,7 +32,7 @@ export interface VolumeCandidate extends HeaderCandidate {
 
 export type FoundHeader = UnlockedHeader<VolumeCandidate>;
 
-export interface FindOptions extends Pick<TrialOptions, "hash" | "likely">, Observer {
+export interface FindOptions extends Pick<UnlockOptions, "hash" | "likely" | "whose">, Observer {
   /** Use the backup header at the end of the volume. */
   readonly backupHeader?: boolean | undefined;
   /** Use a header backup file, or a bare 512-byte header, in place of the volume's own. */
@@ -143,9 +143,13 @@ export async function findHeader(
     options.onWarning?.(message);
   }
   const failure = options.hiddenOnly
-    ? `Wrong password for the hidden volume, or ${path} holds none. Its keyfiles and PIM have options of their own.`
+    ? `Wrong password for the hidden volume, or ${path} holds none.`
     : await failureText(host, path, candidates, options);
-  const found = await unlockHeader(candidates, credentials, { ...options, failure });
+  const found = await unlockHeader(candidates, credentials, {
+    ...options,
+    failure,
+    whose: options.hiddenOnly ? "hidden" : options.whose,
+  });
   if (options.hiddenOnly && !isHidden(found.header)) {
     throw new TrackzeroError(`The password for the hidden volume opens the outer volume of ${path}.`);
   }

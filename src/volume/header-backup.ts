@@ -1,13 +1,16 @@
 import { randomBytes } from "node:crypto";
-import { type BlockDevice, readBytes } from "../disk/block-device.js";
+import { type BlockDevice, readBytes, using } from "../disk/block-device.js";
+import { openFileDevice } from "../disk/file-device.js";
+import { WrongPasswordError } from "../errors.js";
 import type { Credentials } from "./credentials.js";
-import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js";
+import { type FindOptions, type FoundHeader, findHeader, ownCandidates } from "./find-header.js";
 import { HEADER_BYTES } from "./header.js";
 import { HEADER_AREA_BYTES, HEADER_GROUP_BYTES, hasOldLayout, isHidden, OLD_HIDDEN_HEADER_FROM_END } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
+import { occupantOf, unlikelyOutput } from "./occupant.js";
 import { neededToOpen, withHeader } from "./open.js";
 import { sealAfresh } from "./seal.js";
-import { sameSealing, wipeUnlocked } from "./unlock.js";
+import { sameSealing, unlockHeader, wipeUnlocked } from "./unlock.js";
 import { writeUserFile } from "./user-file.js";
 
 export interface BackupOptions extends FindOptions {
@@ -44,6 +47,25 @@ async function newLayoutFile(opened: readonly Opened[], signal?: AbortSignal): P
   return file;
 }
 
+/**
+ * Only a volume from before TrueCrypt 6.0 can be as small as the larger backup file, and that file never holds so old
+ * a header. It takes a password to see which of the two a file is.
+ */
+async function refuseSmallVolume(path: string, credentials: Credentials): Promise<void> {
+  const occupant = await occupantOf(path);
+  if (!occupant?.mayBeVolume || occupant.sizeBytes !== HEADER_GROUP_BYTES) return;
+  const candidates = (await using(openFileDevice(path), ownCandidates)).map((one) => ({
+    ...one,
+    magic: "TRUE" as const,
+  }));
+  const found = await unlockHeader(candidates, { ...credentials, pim: 0 }).catch((error: unknown) => {
+    if (!(error instanceof WrongPasswordError)) throw error;
+  });
+  if (!found) return;
+  wipeUnlocked(found);
+  if (hasOldLayout(found.header)) throw unlikelyOutput(path, occupant, "header backup");
+}
+
 /** Writes a header backup file in the format of the program that the volume belongs to. */
 export async function backupHeader(
   path: string,
@@ -60,6 +82,7 @@ export async function backupHeader(
         const hidden = await findHeader(host, path, options.hidden, { ...options, hash: undefined, hiddenOnly: true });
         opened.push([hidden, options.hidden]);
       }
+      for (const [, known] of opened) await refuseSmallVolume(backupPath, known);
       const file = await (hasOldLayout(found.header)
         ? oldLayoutFile(host, opened)
         : newLayoutFile(opened, options.signal));

@@ -8,7 +8,16 @@ import { dataDevice } from "./data-device.js";
 import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header.js";
 import { HEADER_BYTES } from "./header-fields.js";
 import { describeVolume, type VolumeInfo } from "./info.js";
-import { type ByteRange, dataArea, expectedHostBytes, headerOffset, isHidden, roundDown } from "./layout.js";
+import {
+  type ByteRange,
+  dataArea,
+  expectedHostBytes,
+  HEADER_GROUP_BYTES,
+  headerOffset,
+  isHidden,
+  OLD_BACKUP_FILE_BYTES,
+  roundDown,
+} from "./layout.js";
 import { listsPartitions } from "./occupant.js";
 import { withHeader } from "./open.js";
 import { checkWipePasses, rewriteHeader } from "./rewrite-header.js";
@@ -74,22 +83,31 @@ async function matchesOwnHeader(
   }
 }
 
-function doesNotFit(source: string, path: string, cause: string): RefusedError {
-  return new RefusedError(`${source} does not belong to ${path}: ${cause}`, "Find the backup of this volume.");
+function doesNotFit(
+  source: string,
+  path: string,
+  cause: string,
+  remedy = "Find the backup of this volume.",
+): RefusedError {
+  return new RefusedError(`${source} does not belong to ${path}: ${cause}`, remedy);
 }
 
 function areaWithin(host: BlockDevice, path: string, { header }: FoundHeader, source: string): ByteRange {
+  const isBackupSized = [HEADER_GROUP_BYTES, OLD_BACKUP_FILE_BYTES].includes(host.sizeBytes);
+  const swapped = `${path} has the size of a header backup. Check the order of the arguments: the volume comes first.`;
   let area: ByteRange;
   try {
     area = dataArea(header, host.sizeBytes, path);
   } catch (error) {
-    throw doesNotFit(source, path, errorMessage(error));
+    throw doesNotFit(source, path, errorMessage(error), isBackupSized ? swapped : undefined);
   }
   const neededBytes = expectedHostBytes(header, area);
   if (neededBytes <= host.sizeBytes) return area;
   throw new RefusedError(
     `${source} is for a volume of ${neededBytes} bytes, and ${path} has ${host.sizeBytes}.`,
-    "Find the backup of this volume. If it is truncated, read it with --header and volume export --allow-truncated.",
+    isBackupSized
+      ? swapped
+      : "Find the backup of this volume. If it is truncated, read it with --header and volume export --allow-truncated.",
   );
 }
 

@@ -9,7 +9,7 @@ import { dataDevice } from "./data-device.js";
 import { usedEnd } from "./filesystems/used-end.js";
 import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header.js";
 import type { VolumeFormat, VolumeInfo } from "./info.js";
-import { checkNotKeyfile } from "./keyfiles.js";
+import { checkNewKeyfiles, checkNotKeyfile } from "./keyfiles.js";
 import { type ByteRange, HEADER_GROUP_BYTES, OLD_HIDDEN_HEADER_FROM_END, roundDown } from "./layout.js";
 import { surveyVolume, withHeader } from "./open.js";
 import { populate } from "./populate.js";
@@ -128,7 +128,7 @@ export function opensHiddenVolume(path: string, credentials: Credentials, option
 
 /** The largest hidden volume that leaves every cluster in use in the outer one alone. It writes nothing. */
 export function largestHiddenSize(path: string, outer: Credentials, observer: Observer = {}): Promise<HiddenLimit> {
-  return withHeader(path, outer, observer, async (host, found) => {
+  return withHeader(path, outer, { ...observer, whose: "outer" }, async (host, found) => {
     const room = await surveyRoom(host, path, found, observer);
     return { format: room.outer.format, sizeBytes: largestSize(room) };
   });
@@ -144,10 +144,12 @@ export async function createHiddenVolume(
   outerCredentials: Credentials,
   options: HiddenOptions = {},
 ): Promise<VolumeInfo> {
+  await checkNewKeyfiles(credentials.keyfiles);
   await checkPasswordsDiffer(credentials, outerCredentials);
   await checkNotKeyfile(path, credentials.keyfiles);
   // `hash` is the hidden volume's KDF, and says nothing about the outer one's.
-  return withHeader(path, outerCredentials, { ...options, hash: undefined, writable: true }, async (host, found) => {
+  const finding = { ...options, hash: undefined, writable: true, whose: "outer" } as const;
+  return withHeader(path, outerCredentials, finding, async (host, found) => {
     const room = await surveyRoom(host, path, found, options);
     const { format, sectorSize } = room.outer;
     if ((options.format ?? format) !== format) {

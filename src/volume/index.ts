@@ -4,7 +4,7 @@ export type { Credentials } from "./credentials.js";
 export { type Destination, type ExportOptions, exportVolume } from "./export.js";
 export { getFiles } from "./files/get.js";
 export { listFiles, type VolumeEntry } from "./files/list.js";
-export { putFiles } from "./files/put.js";
+export { type PutResult, putFiles } from "./files/put.js";
 export type { TransferOptions, TransferResult } from "./files/transfer.js";
 export type { FilesystemName } from "./filesystems/prepare.js";
 export { type BackupOptions, type BackupResult, backupHeader } from "./header-backup.js";

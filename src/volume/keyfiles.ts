@@ -4,6 +4,7 @@ import { type FileHandle, open, readdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { secretBytes } from "../crypto/secret-memory.js";
 import { errorCode, errorMessage, RefusedError, UsageError } from "../errors.js";
+import { isKernelFile } from "../host/kernel-files.js";
 import { MIB } from "../sizes.js";
 import { sameFile } from "./new-file.js";
 import { writeUserFile } from "./user-file.js";
@@ -21,6 +22,7 @@ const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
 });
 
 function unreadable(path: string, error: unknown): UsageError {
+  if (path === "") return new UsageError("A keyfile's name is empty. Is a shell variable unset?");
   const cause = errorCode(error) === "ENOENT" ? "does not exist" : `cannot be read: ${errorMessage(error)}`;
   return new UsageError(`The keyfile ${path} ${cause}.`, { cause: error });
 }
@@ -100,6 +102,27 @@ export async function applyKeyfiles(password: Uint8Array, files: readonly string
   // Last, so that a keyfile that fails leaves no copy of the password.
   for (const [index, byte] of password.entries()) pool[index] = (pool[index] ?? 0) + byte;
   return pool;
+}
+
+async function readsTheSameTwice(path: string): Promise<boolean> {
+  const read = (): Promise<Buffer> =>
+    readStart(path, KEYFILE_BYTES_USED).catch((error: unknown) => Promise.reject(unreadable(path, error)));
+  const [first, second] = [await read(), await read()];
+  const isSame = first.equals(second);
+  for (const contents of [first, second]) contents.fill(0);
+  return isSame;
+}
+
+/** Refuses keyfiles that are about to be set if their contents may not last. A pipe can be read only once. */
+export async function checkNewKeyfiles(keyfiles: readonly string[] = []): Promise<void> {
+  for (const path of await listKeyfiles(keyfiles)) {
+    if (!(await look(path)).isFile()) continue;
+    if (!(await isKernelFile(path)) && (await readsTheSameTwice(path))) continue;
+    throw new UsageError(
+      `${path} cannot be a keyfile: its contents can change by themselves, and the volume would never open again.\n` +
+        "Copy it into an ordinary file, and give that.",
+    );
+  }
 }
 
 export interface GenerateKeyfileOptions {

@@ -3,7 +3,7 @@ import { type FileHandle, link, lstat, open, realpath, rename, rm, stat } from "
 import { basename, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../errors.js";
-import { checkNewPath } from "../host/paths.js";
+import { checkNewPath, endsWithSeparator } from "../host/paths.js";
 
 export async function pathExists(path: string): Promise<boolean> {
   return (await lstat(path).catch(() => undefined)) !== undefined;
@@ -18,6 +18,19 @@ export async function sameFile(first: string, second: string): Promise<boolean> 
 
 export function alreadyExists(path: string): RefusedError {
   return new RefusedError(`${path} exists already.`, "Choose another name, or agree to replace it with --yes.");
+}
+
+export function refuseFolderName(path: string): void {
+  if (endsWithSeparator(path)) throw new RefusedError(`${path} names a folder.`, "Give the name of a file.");
+}
+
+/** Node's errors from writing to an open file do not name it. Any other error is returned as it is. */
+export function namingOutput(path: string, error: unknown): unknown {
+  const isFromWriting = error instanceof Error && "syscall" in error && /write|sync|trunc/.test(`${error.syscall}`);
+  if (!isFromWriting) return error;
+  const isFull = ["ENOSPC", "EDQUOT"].includes(errorCode(error) ?? "");
+  const cause = isFull ? "there is no space left.\nMake room, or choose another place" : error.message;
+  return new TrackzeroError(`${path} cannot be written: ${cause}.`, { cause: error });
 }
 
 /** Makes a change to a folder's entries durable, where the file system can. */
@@ -58,6 +71,7 @@ export async function addName(from: string, to: string): Promise<boolean> {
 /** Where writeNewFile would write, given a link. It throws writeNewFile's refusals, for whoever must know them early. */
 export async function newFileTarget(path: string, overwrite: boolean): Promise<string> {
   checkNewPath(path);
+  refuseFolderName(path);
   if (!overwrite && (await pathExists(path))) throw alreadyExists(path);
   const target = await realpath(path).catch(() => path);
   if ((await stat(target).catch(() => undefined))?.isFile() === false) {
@@ -90,6 +104,8 @@ export async function writeNewFile<T>(
     // Windows cannot flush a folder. There, flushing the file also commits its new name.
     if (process.platform === "win32") await file.sync();
     return result;
+  } catch (error) {
+    throw namingOutput(path, error);
   } finally {
     await file.close();
     await rm(partial, { force: true });

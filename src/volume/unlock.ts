@@ -13,7 +13,18 @@ export type { HeaderCandidate } from "./trials.js";
 export interface UnlockOptions extends TrialOptions, Observer {
   /** The first lines of the error when nothing opens. Hints about the credentials follow them. */
   readonly failure?: string | undefined;
+  /** Whose credentials these are, if a command takes two sets. The hints name that set's options. */
+  readonly whose?: "hidden" | "outer" | undefined;
 }
+
+const OPTION_NAMES = {
+  own: { pim: "--pim", keyfile: "--keyfile" },
+  hidden: {
+    pim: "the option that goes with its password's: --protect-hidden-pim, --hidden-pim or --protection-pim",
+    keyfile: "--protect-hidden-keyfile, --hidden-keyfile or --protection-keyfiles",
+  },
+  outer: { pim: "--outer-pim", keyfile: "--outer-keyfile, or to truecrypt and veracrypt with --outer-keyfiles" },
+};
 
 async function hasDotKeyfiles({ keyfiles = [] }: Credentials): Promise<boolean> {
   const all = await listKeyfiles(keyfiles, true).catch(() => []);
@@ -41,11 +52,12 @@ function hintsFor(
   options: UnlockOptions,
   skipped: readonly Trial<HeaderCandidate>[],
 ): string[] {
+  const names = OPTION_NAMES[options.whose ?? "own"];
   const hints = [
-    credentials.pim ? "Check the PIM: a wrong one fails like a wrong password." : "If it has a PIM, give --pim.",
+    credentials.pim ? "Check the PIM: a wrong one fails like a wrong password." : `If it has a PIM, give ${names.pim}.`,
     credentials.keyfiles?.length
       ? "Check the keyfiles: all are needed, and their first MiB must be unchanged."
-      : "If it has keyfiles, give each with --keyfile.",
+      : `If it has keyfiles, give each with ${names.keyfile}.`,
   ];
   if (options.hash) hints.push(`Only ${options.hash} was tried. Leave out --hash to try every KDF.`);
   if (skipped.some(({ prf, candidate }) => prf === "argon2id" && !candidate.fallback)) {

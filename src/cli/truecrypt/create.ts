@@ -1,24 +1,47 @@
 // --create and --create-keyfile.
 import { statfs } from "node:fs/promises";
-import { dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { blockDeviceFacts } from "../../disk/sysfs.js";
-import { UsageError } from "../../errors.js";
+import { RefusedError, UsageError } from "../../errors.js";
 import { MIB, parseSize } from "../../sizes.js";
 import type { Credentials } from "../../volume/credentials.js";
 import { holdsData } from "../../volume/export.js";
 import type { VolumeInfo } from "../../volume/info.js";
 import { generateKeyfile } from "../../volume/keyfiles.js";
 import { roundDown } from "../../volume/layout.js";
+import { pathExists } from "../../volume/new-file.js";
 import { ciphersFor, newKdfsFor } from "../../volume/recipe.js";
 import { agreeToReplace } from "../overwrite.js";
 import { oneOf } from "../parsers.js";
 import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../volume-creation.js";
 import { cipherMenu, cipherOf, FILESYSTEM_MENU, hashOf, KDF_MENU, newFilesystemOf } from "./names.js";
-import { fileFlags, givesPassword, misplacedAnswer, type Request, ROLES, readRole, volumeOf } from "./passwords.js";
-import { FOR_CREATING, type Outcome, pathsOf, type Switches } from "./switches.js";
+import { consentFlags, fileFlags, givesPassword, type Request, ROLES, readRole, volumeOf } from "./passwords.js";
+import { FOR_CREATING, isYes, type Outcome, pathsOf, type Switches, type SwitchName } from "./switches.js";
 
 const VOLUME_TYPES = ["normal", "hidden"] as const;
+
+/** A word of the line that belongs to mounting. Scripts give "no", 0 or nothing to every command, and mean nothing. */
+function optionForMounting(switches: Switches): SwitchName | undefined {
+  const protecting = ["protection-password", "protection-keyfiles", "protection-hash"] as const;
+  const withValue = [...protecting, "mount-options", "fs-options", "slot", "letter"] as const;
+  if (Number(switches.value("protection-pim")) > 0) return "protection-pim";
+  if (switches.has("explore")) return "explore";
+  const agreed = (["protect-hidden", "cache"] as const).find((name) => isYes(switches, name));
+  return agreed ?? withValue.find((name) => switches.value(name));
+}
+
+/** Refuses a line for a normal volume that shows, even beside --force, that the present one was meant to stay. */
+async function checkNothingElseIsMeant(switches: Switches, path: string): Promise<void> {
+  const outer = Object.values(ROLES.outer).find(switches.has);
+  if (outer) throw new UsageError(`--${outer} goes with --volume-type=hidden. Without that, -c would format ${path}.`);
+  const mounting = optionForMounting(switches);
+  if (mounting === undefined || !(await holdsData(path))) return;
+  throw new UsageError(
+    `The option ${mounting} is for mounting, and -c would format ${path}, which exists.\n` +
+      "To mount it, leave out -c. To format it, leave out that option.",
+  );
+}
 
 /** Only a line that plainly means to create may replace anything without asking. */
 async function checkMeantToCreate(switches: Switches, path: string): Promise<void> {
@@ -81,7 +104,9 @@ function formatFor(switches: Switches, { cipher = "aes", hash = "sha512" }: Crea
 async function readNewVolumePassword(request: Request, path: string): Promise<Credentials> {
   const credentials = await readRole(request, ROLES.own, { label: "The new volume's password", confirm: true });
   // With the path missing from the line, a password that is piped in twice would name the file.
-  if (credentials.password === path && request.switches.operands.length === 0) throw misplacedAnswer("the new volume");
+  if (credentials.password === path && request.switches.operands.length === 0) {
+    throw new UsageError("A piped line was to name the new volume, and is its password. Check the answers' order.");
+  }
   return credentials;
 }
 
@@ -111,9 +136,10 @@ export async function create(request: Request): Promise<Outcome> {
       ? await dialogue.menu("The kind of volume", VOLUME_TYPES, "normal", !givesPassword(switches, ROLES.own))
       : oneOf("--volume-type", VOLUME_TYPES)(typeText);
   const path = await volumeOf(request, given, true);
+  if (type !== "hidden") await checkNothingElseIsMeant(switches, path);
   await checkMeantToCreate(switches, path);
   const size = await sizeOf(request, path, type === "hidden");
-  const flags = { ...fileFlags(switches), ...(await recipeOf(request)), size, yes: has("yes") || has("force") };
+  const flags = { ...fileFlags(switches), ...(await recipeOf(request)), size, ...consentFlags(switches) };
   const standard = {
     ...flags,
     format: formatFor(switches, flags),
@@ -129,9 +155,19 @@ export async function create(request: Request): Promise<Outcome> {
 }
 
 export async function createKeyfile({ switches, dialogue }: Request): Promise<Outcome> {
-  const path = pathsOf(switches, 1)[0] ?? (await dialogue.needed("The keyfile to make"));
-  if (!path) throw new UsageError("Name the keyfile to make.");
-  const overwrite = await agreeToReplace({ yes: switches.has("yes") || switches.has("force") }, "keyfile", path);
-  await generateKeyfile(path, { overwrite });
-  return { document: { path }, text: `Made ${path}.` };
+  const given = pathsOf(switches, Number.POSITIVE_INFINITY);
+  const paths = given.length > 0 ? given : [(await dialogue.needed("The keyfile to make")) ?? ""];
+  if (paths.includes("")) throw new UsageError("Name the keyfile to make.");
+  if (new Set(paths.map((path) => resolve(path))).size < paths.length)
+    throw new UsageError("A keyfile is named twice.");
+  let overwrite = false;
+  for (const path of paths) {
+    // Several names that exist are what a pattern gives.
+    if (paths.length > 1 && (await pathExists(path))) {
+      throw new RefusedError(`${path} exists already.`, "A keyfile is replaced only if it is named alone.");
+    }
+    overwrite = await agreeToReplace(consentFlags(switches), "keyfile", path);
+  }
+  for (const path of paths) await generateKeyfile(path, { overwrite });
+  return { document: { path: paths[0], paths }, text: `Made ${paths.join(", ")}.` };
 }

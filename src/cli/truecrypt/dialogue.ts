@@ -1,8 +1,9 @@
 // The questions that the two programs ask about whatever a command line leaves open. Scripts pipe in the answers
 // blindly, so the order is theirs. Many pipe in the password alone, so most questions can go unanswered.
 import { UsageError } from "../../errors.js";
+import { say } from "../output.js";
 import { askChoice, askSecret, askText, askYesNo, hasTerminal } from "../prompts.js";
-import { askPassword, type ReadOptions } from "../secrets.js";
+import { askPassword, checkPipedNewPassword, type ReadOptions } from "../secrets.js";
 import { type PipedLines, pipedLines } from "./piped-lines.js";
 import { type Switches, YES_NO } from "./switches.js";
 
@@ -33,12 +34,16 @@ export interface Dialogue {
   hasAnswer(): Promise<boolean>;
   /** Whether a "yes" has been piped in that no question took. */
   hasStrayYes(): boolean;
+  /** The number of the piped line that was taken last. */
+  lineNumber(): number;
   close(): void;
 }
 
 const YES = /^y(es)?\r?$/i;
 /** Below this, both programs ask whether a new password is really to be so short. */
 const SHORT_PASSWORD_BYTES = 20;
+/** Long enough for a password manager that has to be unlocked halfway through the answers. */
+const SLOW_ANSWER_MS = 120_000;
 
 const unanswered = async (): Promise<undefined> => undefined;
 const NO_OPTIONAL_QUESTIONS = { optional: unanswered, yesNo: unanswered, menu: unanswered, hasStrayYes: () => false };
@@ -48,6 +53,7 @@ const SILENCE: Dialogue = {
   needed: unanswered,
   ...NO_OPTIONAL_QUESTIONS,
   hasAnswer: async () => false,
+  lineNumber: () => 0,
   close() {},
 };
 
@@ -87,6 +93,7 @@ function throughPipe(lines: PipedLines, patienceMs: number | undefined, repeatsP
     source: "pipe",
     async password({ confirm }) {
       const password = await next(undefined, true);
+      if (password && confirm) checkPipedNewPassword(password);
       if (!password || !confirm || !repeatsPasswords) return password;
       if (Buffer.byteLength(password) < SHORT_PASSWORD_BYTES) await next((line) => YES.test(line));
       const again = await next((line) => line !== "");
@@ -107,6 +114,7 @@ function throughPipe(lines: PipedLines, patienceMs: number | undefined, repeatsP
     },
     hasAnswer: async () => (await lines.peek(0, hasAnswered ? undefined : patienceMs)) !== undefined,
     hasStrayYes: () => lines.leftOver().some((line) => YES.test(line)),
+    lineNumber: lines.countTaken,
     close: lines.close,
   };
 }
@@ -115,7 +123,8 @@ export function openDialogue(switches: Switches): Dialogue {
   const { has, dialect, isWindowsLine } = switches;
   // These two commands have no options for their answers, so both programs ask whatever else the line says.
   const isAllQuestions = (has("backup-headers") || has("restore-headers")) && switches.operands.length < 2;
-  const lines = (): PipedLines => pipedLines(() => process.stdin);
+  const insistence = has("create") || has("change") ? { limitMs: SLOW_ANSWER_MS, notify: say } : undefined;
+  const lines = (): PipedLines => pipedLines(() => process.stdin, insistence);
   if (has("stdin") && !isAllQuestions) {
     if (has("password") || has("password-file")) throw new UsageError("--stdin gives the password. Give no other.");
     const source = hasTerminal() ? AT_TERMINAL : throughPipe(lines(), Number.POSITIVE_INFINITY, false);

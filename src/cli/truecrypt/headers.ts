@@ -12,6 +12,7 @@ import { agreeToReplace } from "../overwrite.js";
 import { hashOf } from "./names.js";
 import {
   askKeyfiles,
+  consentFlags,
   fileFlags,
   givenKeyfiles,
   givesPassword,
@@ -85,9 +86,9 @@ export async function backupHeaders(request: Request): Promise<Outcome> {
   const hidden = hasHidden ? await readRole(request, ROLES.hidden, { label }) : undefined;
   const output = file ?? (await askFile(request, `Back up the header of ${path}?`));
   const mayAgree = dialogue.source === "pipe" && existsSync(output);
-  const yes =
-    switches.has("yes") || switches.has("force") || (mayAgree && (await dialogue.yesNo("Replace it?", false)) === true);
-  const overwrite = await agreeToReplace({ ...fileFlags(switches), yes }, "header backup", output, path);
+  const consent = consentFlags(switches);
+  const yes = consent.yes || (mayAgree && (await dialogue.yesNo("Replace it?", false)) === true);
+  const overwrite = await agreeToReplace({ ...fileFlags(switches), ...consent, yes }, "header backup", output, path);
   const hash = isVeraCryptLine(switches) ? hashOf(switches, "hash") : undefined;
   const result = await observed((observer) =>
     backupHeader(path, credentials, output, { hash, hidden, overwrite, ...observer }),

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { UsageError } from "../../errors.js";
 import type { Credentials } from "../../volume/credentials.js";
 import { MAX_PIM } from "../../volume/kdf-table.js";
+import type { CommonFlags } from "../output.js";
 import { integerIn } from "../parsers.js";
 import { type ReadOptions, readCredentials } from "../secrets.js";
 import type { Dialogue } from "./dialogue.js";
@@ -74,9 +75,9 @@ export async function readPim(
 }
 
 /** The line is not quoted: if the answers are out of step, it may be a password. */
-export function misplacedAnswer(wanted: string): UsageError {
+export function misplacedAnswer(wanted: string, lineNumber: number): UsageError {
   return new UsageError(
-    `A piped line was to name ${wanted}, and does not. Check the arguments, and the answers' order.`,
+    `A piped line was to name ${wanted}, and line ${lineNumber} does not. Check the arguments, and the answers' order.`,
   );
 }
 
@@ -90,7 +91,7 @@ export async function askKeyfiles(
     const question = `${keyfiles.length > 0 ? "Another" : "A"} keyfile, or nothing to go on`;
     const path = await dialogue.optional(question, { fits: (line) => fits(line, keyfiles.length) });
     if (!path) return path === undefined && keyfiles.length === 0 ? undefined : keyfiles;
-    if (dialogue.source === "pipe" && !existsSync(path)) throw misplacedAnswer("a keyfile");
+    if (dialogue.source === "pipe" && !existsSync(path)) throw misplacedAnswer("a keyfile", dialogue.lineNumber());
     keyfiles.push(path);
   }
 }
@@ -129,11 +130,16 @@ export function fileFlags(switches: Switches): object {
   );
 }
 
+/** Consent, in the shape of our own flags. */
+export function consentFlags({ has }: Switches): Required<Pick<CommonFlags, "yes" | "consentOption">> {
+  return { yes: has("yes") || has("force"), consentOption: "--force" };
+}
+
 /** The volume: the first operand, or else the answer to a question. */
 export async function volumeOf({ dialogue }: Request, given: string | undefined, isNew = false): Promise<string> {
   const path = given ?? (await dialogue.needed("The volume's file or device"));
   if (!path) throw new UsageError("Name the volume's file or device.");
   if (given === undefined && dialogue.source === "pipe" && !isNew && !existsSync(path))
-    throw misplacedAnswer("a volume");
+    throw misplacedAnswer("a volume", dialogue.lineNumber());
   return path;
 }

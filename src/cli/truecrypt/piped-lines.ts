@@ -1,5 +1,6 @@
 // The lines that a script pipes in. The pipe may stay open after the last one, so each wait has a limit.
 import type { Readable } from "node:stream";
+import { UsageError } from "../../errors.js";
 import { KIB } from "../../sizes.js";
 import { passwordFromText } from "../../volume/password-text.js";
 
@@ -8,9 +9,18 @@ export interface PipedLines {
   peek(ahead?: number, patienceMs?: number): Promise<string | undefined>;
   /** Drops the next line. */
   skip(): void;
+  /** How many lines were dropped, which is the number of the last. */
+  countTaken(): number;
   /** The lines that have arrived and were not taken. */
   leftOver(): string[];
   close(): void;
+}
+
+/** For a command that sets a password, where a default in place of a slow answer would set another one. */
+export interface Insistence {
+  /** How long a pipe that has begun to answer may then be silent. After that, peek fails. */
+  readonly limitMs: number;
+  notify(message: string): void;
 }
 
 const PATIENCE_MS = 3000;
@@ -18,7 +28,7 @@ const PATIENCE_MS = 3000;
 const MAX_BYTES = 64 * KIB;
 const LINE_FEED = 0x0a;
 
-export function pipedLines(openInput: () => Readable): PipedLines {
+export function pipedLines(openInput: () => Readable, insistence?: Insistence): PipedLines {
   const bytes = Buffer.alloc(MAX_BYTES);
   let input: Readable | undefined;
   let [filled, taken, hasEnded] = [0, 0, false];
@@ -48,16 +58,42 @@ export function pipedLines(openInput: () => Readable): PipedLines {
     return found;
   }
 
+  /** Whether the line has come, or the pipe has ended, in time. */
+  async function waitFor(index: number, limitMs: number): Promise<boolean> {
+    let isLate = false;
+    function giveUp(): void {
+      isLate = true;
+      wake();
+    }
+    const timer = Number.isFinite(limitMs) ? setTimeout(giveUp, limitMs) : undefined;
+    const isSettled = (): boolean => hasEnded || lines().length > index;
+    while (!isSettled() && !isLate) await new Promise<void>((resolve) => (wake = resolve));
+    clearTimeout(timer);
+    return isSettled();
+  }
+
+  async function afterSilence(index: number): Promise<void> {
+    if (!insistence || filled === 0) {
+      insistence?.notify("Standard input is silent, so no answers are taken from it.");
+      return end();
+    }
+    insistence.notify(`Waiting for line ${index + 1} of standard input, or for its end.`);
+    if (await waitFor(index, insistence.limitMs)) return;
+    throw new UsageError(
+      `Line ${index + 1} of standard input has not come. Nothing was written.\n` +
+        "Answer every question, or close the pipe after the last answer.",
+    );
+  }
+
   return {
     async peek(ahead = 0, patienceMs = PATIENCE_MS) {
       input ??= openInput().on("data", receive).on("end", end).on("error", end);
-      const timer = Number.isFinite(patienceMs) ? setTimeout(end, patienceMs) : undefined;
-      while (!hasEnded && lines().length <= taken + ahead) await new Promise<void>((resolve) => (wake = resolve));
-      clearTimeout(timer);
+      if (!(await waitFor(taken + ahead, patienceMs))) await afterSilence(taken + ahead);
       const line = lines()[taken + ahead];
       return line && passwordFromText(line, `Line ${taken + ahead + 1} of standard input`);
     },
     skip: () => void taken++,
+    countTaken: () => taken,
     leftOver: () => lines().slice(taken).map(String),
     close() {
       end();

@@ -1,6 +1,7 @@
 import { type FileHandle, lstat, stat, utimes } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import { using } from "../../disk/block-device.js";
+import { readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { busyFileGuard } from "../../disk/busy-files.js";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
 import { checkNewPath, endsWithSeparator } from "../../host/paths.js";
 import { meterFor, pump, readerOf, totalBytes } from "../copy.js";
@@ -9,6 +10,7 @@ import type { FatEntry } from "../fat/entries.js";
 import { type Fat, fileRanges, openFat, ROOT, requireEntry, walk } from "../fat/reader.js";
 import { checkOutput, outputGuard } from "../needed-files.js";
 import { pathExists } from "../new-file.js";
+import { occupantOf, startsRandom, unlikelyOutput } from "../occupant.js";
 import type { OpenVolume } from "../open.js";
 import { isPlain, openBelow, writeWithin } from "./confined.js";
 import { namerFor, takeName, versionOf } from "./host-names.js";
@@ -47,6 +49,24 @@ async function planItems(
   return items;
 }
 
+/** Of the files that look like volumes, only one of the fetched file's size can be an earlier copy of it. */
+async function refuseOtherVolume(path: string, entry: FatEntry): Promise<void> {
+  const occupant = await occupantOf(path);
+  if (!occupant?.mayBeVolume || occupant.isDevice || occupant.sizeBytes === entry.sizeBytes) return;
+  throw unlikelyOutput(path, occupant, "file from the volume");
+}
+
+/** Under another name, noise such as a keyfile can be an earlier copy only if the fetched file is noise too. */
+async function refuseOtherNoise(path: string, fat: Fat, entry: FatEntry): Promise<void> {
+  const occupant = await occupantOf(path);
+  if (!occupant?.isRandom || occupant.isDevice || basename(path).toLowerCase() === entry.name.toLowerCase()) return;
+  const [first] = await fileRanges(fat, entry);
+  const start = first && (await readBytes(fat.device, first.startBytes, SECTOR_BYTES));
+  if (!start || !startsRandom(start.subarray(0, entry.sizeBytes))) {
+    throw unlikelyOutput(path, occupant, "file from the volume");
+  }
+}
+
 async function checkTargets(
   volume: Source,
   folder: string,
@@ -54,6 +74,7 @@ async function checkTargets(
   options: TransferOptions,
 ): Promise<Replaceable> {
   const guard = outputGuard(volume.needs ?? {});
+  const refuseIfBusy = busyFileGuard();
   const replaceable = new Map<Item, string | undefined>();
   for (const item of items) {
     const path = join(folder, ...item.names);
@@ -66,7 +87,10 @@ async function checkTargets(
       const what = isLink ? "a symbolic link, which may lead anywhere" : `no ${kind}`;
       throw new RefusedError(`${path} is in the way: it is ${what}.`, "Remove it, or choose another folder.");
     }
-    if (kind === "file") replaceable.set(item, await versionOf(path));
+    if (kind === "folder") continue;
+    await refuseIfBusy(path);
+    await refuseOtherVolume(path, item.entry);
+    replaceable.set(item, await versionOf(path));
   }
   await checkMayReplace(
     [...replaceable.keys()].map(({ names }) => join(folder, ...names)),
@@ -150,7 +174,12 @@ export async function getFiles(
   const intoFolder =
     named && (endsWithSeparator(destination) || (await stat(destination).catch(() => undefined))?.isDirectory());
   if (!top.isFolder && !intoFolder) {
-    if (named) await checkOutput(destination, volume.needs ?? {});
+    if (named) {
+      await checkOutput(destination, volume.needs ?? {});
+      await busyFileGuard()(destination);
+      await refuseOtherVolume(destination, top);
+      await refuseOtherNoise(destination, fat, top);
+    }
     await checkMayReplace(named && (await holdsData(destination)) ? [destination] : [], options);
     await copyOut(fat.device, await fileRanges(fat, top), destination, { ...options, overwrite: true });
     if (named && (await stat(destination)).isFile()) await utimes(destination, top.modified, top.modified);

@@ -4,15 +4,22 @@ import { lstat, stat } from "node:fs/promises";
 import { basename, resolve, sep } from "node:path";
 import { type BlockDevice, using } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
-import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
+import { errorCode, errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
+import { isKernelFile } from "../../host/kernel-files.js";
 import { type Meter, meterFor, pump, totalBytes, writerOf } from "../copy.js";
 import type { FatEntry } from "../fat/entries.js";
 import { type FatFileSystem, openFileSystem } from "../fat/filesystem.js";
 import { ROOT, splitPath } from "../fat/reader.js";
+import { readStart } from "../keyfiles.js";
 import type { ByteRange } from "../layout.js";
 import type { OpenVolume } from "../open.js";
 import { notUtf8, REPLACEMENT_CHARACTER, readNames } from "./source-names.js";
 import { checkMayReplace, type TransferOptions, type TransferResult } from "./transfer.js";
+
+export interface PutResult extends TransferResult {
+  /** The links, devices, pipes and sockets inside folders, which were left out. */
+  readonly skipped: readonly string[];
+}
 
 interface PlannedFile {
   readonly path: string;
@@ -45,6 +52,13 @@ async function copyIn(device: BlockDevice, planned: PlannedFile, meter: Meter): 
   });
   const after = await stat(path);
   if (after.size !== sizeBytes || after.mtimeMs !== modifiedMs) throw changed();
+}
+
+/** Space is reserved by the size that a file states, which is not always true. */
+async function refuseIfSizeIsUnknown(path: string, stats: Stats): Promise<void> {
+  const isMadeUp = stats.blocks === 0 && (await isKernelFile(path));
+  if (!isMadeUp && (stats.size > 0 || (await readStart(path, 1).catch(unreadable(path))).length === 0)) return;
+  throw new RefusedError(`${path} does not state its true size.`, "Save its contents in an ordinary file first.");
 }
 
 function refuseClash(path: string, cause: string): RefusedError {
@@ -85,11 +99,13 @@ export async function putFiles(
   sources: readonly string[],
   destination = "/",
   options: TransferOptions = {},
-): Promise<TransferResult> {
+): Promise<PutResult> {
+  if (sources.includes("")) throw new UsageError("The name of a file to copy is empty. Is a shell variable unset?");
   if (volume.readOnly) throw new RefusedError("The volume is open for reading only.", "Open it for writing.");
   const fs = await openFileSystem(volume.device, { limitBytes: volume.hiddenRange?.startBytes, planning: true });
   const files: PlannedFile[] = [];
   const replaced: string[] = [];
+  const skipped: string[] = [];
   /** What this call has put into each entry. */
   const origins = new Map<FatEntry, { readonly path: string; readonly name: string }>();
   let folders = 0;
@@ -114,6 +130,7 @@ export async function putFiles(
     options.signal?.throwIfAborted();
     const entry = name === undefined ? parent : await entryFor(path, stats, parent, name);
     if (stats.isFile()) {
+      await refuseIfSizeIsUnknown(path, stats);
       const ranges = await fs.reserve(entry, stats.size, stats.mtime);
       files.push({ path, sizeBytes: stats.size, modifiedMs: stats.mtimeMs, ranges });
       return;
@@ -123,8 +140,12 @@ export async function putFiles(
       // Not path.join: it would resolve "link/.." by its text, and so to another folder than the one that was read.
       const childPath = path.endsWith(sep) ? path + child : path + sep + child;
       const childStats = await lstat(childPath).catch(unreadable(childPath));
-      if (childStats.isFile() || childStats.isDirectory()) await add(childPath, childStats, entry, child);
-      else options.onWarning?.(`${childPath} is left out: FAT holds no links, devices, pipes or sockets.`);
+      if (childStats.isFile() || childStats.isDirectory()) {
+        await add(childPath, childStats, entry, child);
+      } else {
+        skipped.push(childPath);
+        options.onWarning?.(`${childPath} is left out: FAT holds no links, devices, pipes or sockets.`);
+      }
     }
   }
 
@@ -141,5 +162,5 @@ export async function putFiles(
   const meter = meterFor("Encrypting", totalBytes(files), options);
   for (const file of files) await copyIn(volume.device, file, meter);
   await fs.close();
-  return { files: files.length, folders, sizeBytes: totalBytes(files) };
+  return { files: files.length, folders, sizeBytes: totalBytes(files), skipped };
 }

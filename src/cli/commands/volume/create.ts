@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { parseSize } from "../../../sizes.js";
 import type { Credentials } from "../../../volume/credentials.js";
+import { holdsData } from "../../../volume/export.js";
 import { FILESYSTEM_NAMES } from "../../../volume/filesystems/prepare.js";
 import { ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/recipe.js";
 import { say } from "../../output.js";
@@ -20,6 +21,9 @@ import { readOuterCredentials, runWizard } from "../../volume-wizard.js";
 
 async function standard(path: string, flags: CreateFlags): Promise<void> {
   if (givesPrefixedCredentials(flags, "outer")) throw new UsageError("The --outer-* options go with --hidden.");
+  if (flags.updateTimestamps && (await holdsData(path))) {
+    throw new UsageError(`--update-timestamps goes with --hidden. Without that, ${path} would be replaced.`);
+  }
   const info = await createStandard(path, flags, () => readCredentials(flags, { confirm: true }));
   printVolume(flags, info, `Created ${path}.`);
 }

@@ -19,7 +19,7 @@ interface Flags extends CommonFlags, OpenFlags {
 async function run(path: string, flags: Flags): Promise<void> {
   const { output, allowTruncated } = flags;
   const piped = isStandardOutput(output);
-  const destination = piped ? dataOutput(flags) : output;
+  const destination = piped ? await dataOutput(flags, path) : output;
   if (piped && process.stdout.isTTY) throw new UsageError("A disk image is no text. Pipe it, or name a file.");
   const overwrite = !piped && (await agreeToReplace(flags, "copy of a volume", output, path));
   const request = await readOpenRequest(flags);

@@ -50,7 +50,7 @@ async function refuseIfTargetMayBeSource(volume: OpenVolume, inside: string, tar
 async function run(path: string, inside: string, given: string | undefined, flags: Flags): Promise<void> {
   if (given !== undefined && flags.output !== undefined) throw new UsageError("Give a target or --output, not both.");
   const target = given ?? flags.output ?? ".";
-  const destination = isStandardOutput(target) ? dataOutput(flags) : target;
+  const destination = isStandardOutput(target) ? await dataOutput(flags, path) : target;
   const renames = await isNewName(inside, target);
   if (renames) {
     await checkOutput(target, neededFiles(flags, path));
