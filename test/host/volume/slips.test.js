@@ -183,7 +183,7 @@ test("nobody gets a password or a keyfile that they cannot give again", async (t
     [`volume passwd a.tc --new-password-file - ${OPEN}`, 2, answer, { input: "No\n" }],
     ["truecrypt -t -c new.tc --size=1M", 2, /line 3 does not/, { input: `${SECOND}\n${SECOND}\nmistyped\n` }],
     [`volume passwd a.tc --new-keyfile /proc/version ${OPEN}`, 2, /can change by themselves/],
-    [`volume backup-header a.tc -o h --hidden-password-file password ${OPEN}`, 3, /--hidden-pim.*--hidden-keyfile/s],
+    [`volume backup-header a.tc -o h --hidden-password-file password --hidden-pim 1 ${OPEN}`, 3, /--hidden-keyfile/],
   ]);
 });
 
