@@ -10,8 +10,16 @@ export async function observed<T>(work: (observer: Required<Observer>) => Promis
   const display = stepDisplay(process.stderr);
   const controller = new AbortController();
   const onWarning = (message: string): void => display.interject(`Warning: ${message}`);
-  const stop = (): void => controller.abort(new TrackzeroError("Interrupted."));
-  process.once("SIGINT", stop).once("SIGTERM", stop);
+  // The listener stays while the work winds down. Alone, execa's would end the process as soon as a tool is running.
+  function stop(signal: NodeJS.Signals): void {
+    if (!controller.signal.aborted) {
+      controller.abort(new TrackzeroError("Interrupted."));
+      return;
+    }
+    process.off("SIGINT", stop).off("SIGTERM", stop);
+    process.kill(process.pid, signal);
+  }
+  process.on("SIGINT", stop).on("SIGTERM", stop);
   try {
     return await work({ onProgress: display.show, onWarning, signal: controller.signal });
   } finally {

@@ -111,7 +111,7 @@ async function askFilesToCopy(path: string, credentials: Credentials, { hash }: 
 }
 
 /** Makes and fills the outer volume, and returns its credentials. The options describe the hidden one, not this. */
-async function makeOuter(path: string, given: CreateFlags): Promise<Credentials> {
+async function makeOuter(path: string, given: CreateFlags, onMade: (path: string) => void): Promise<Credentials> {
   if (given.dynamic) throw new UsageError("A hidden volume would show in a --dynamic one.");
   say("First the outer volume.");
   const shape = await askStandard(path, { format: given.format });
@@ -121,6 +121,7 @@ async function makeOuter(path: string, given: CreateFlags): Promise<Credentials>
     credentials = await readOuterCredentials(given, true);
     return credentials;
   });
+  onMade(path);
   say(`Created the outer volume in ${path}. Give it some files now: the hidden volume takes the space after them.`);
   if (recipe.filesystem === "fat") await askFilesToCopy(path, credentials, recipe);
   else await askText("In another terminal, mount it, copy the files and dismount it. Then press Enter");
@@ -128,8 +129,12 @@ async function makeOuter(path: string, given: CreateFlags): Promise<Credentials>
   return credentials;
 }
 
-/** Asks for whatever the command line left open, apart from the new password. It may make an outer volume. */
-export async function runWizard(givenPath: string | undefined, given: CreateFlags): Promise<WizardAnswers> {
+/** Asks for whatever the command line left open, apart from the new password. `onOuterMade` hears of a new outer volume. */
+export async function runWizard(
+  givenPath: string | undefined,
+  given: CreateFlags,
+  onOuterMade: (path: string) => void,
+): Promise<WizardAnswers> {
   const asksKind = givenPath === undefined && !given.hidden;
   const kind = asksKind ? await askChoice("What to create", KINDS) : given.hidden ? "hidden" : "standard";
   const path = givenPath ?? (await askText(kind === "hidden" ? "The outer volume's file or device" : "File or device"));
@@ -138,7 +143,7 @@ export async function runWizard(givenPath: string | undefined, given: CreateFlag
     return { path, flags: await askRecipe({ ...given, ...(await askStandard(path, given)) }), outer: undefined };
   }
   const isNew = kind === "both" || (given.hidden === true && !(await pathExists(path)));
-  const outer = await (isNew ? makeOuter(path, given) : readOuterCredentials(given));
+  const outer = await (isNew ? makeOuter(path, given, onOuterMade) : readOuterCredentials(given));
   const flags = await askRecipe({ ...given, ...(await askHidden(path, given, outer)), hidden: true });
   // A volume that was made just now holds no hidden one to ask about.
   return { path, flags: isNew ? { ...flags, yes: true } : flags, outer };

@@ -1,6 +1,6 @@
 // Notices when another program deletes, moves, shortens or overwrites the file or device behind an open volume.
 import type { Stats } from "node:fs";
-import { constants, type FileHandle, readFile, readlink, stat } from "node:fs/promises";
+import { constants, type FileHandle, readFile, readlink, stat, statfs } from "node:fs/promises";
 import { basename } from "node:path";
 import { SECTOR_BYTES } from "../disk/block-device.js";
 import { openHandle } from "../disk/file-device.js";
@@ -23,6 +23,7 @@ export interface ContainerWatch {
 /** NFS and FUSE keep a deleted file under such a name until it is closed. */
 const NAME_OF_DELETED = /^\.(nfs|fuse_hidden)[0-9a-f]+$/;
 const DELETED_MARK = " (deleted)";
+const TMPFS_MAGIC = 0x01021994;
 const STAT_BLOCK_BYTES = 512;
 
 const DELETED: MountProblem = {
@@ -49,6 +50,33 @@ function problemOfName(name: string, path: string, links: number): MountProblem 
   return { code: "container-moved", message: `Its container is no longer at that path. It ${place}.` };
 }
 
+async function problemOfOpenFile(handle: FileHandle, path: string): Promise<MountProblem | undefined> {
+  const link = `/proc/self/fd/${handle.fd}`;
+  const [name, { nlink, dev, ino }] = await Promise.all([readlink(link), handle.stat()]);
+  const problem = problemOfName(name, path, nlink);
+  if (problem?.code !== "container-moved" || name.endsWith(DELETED_MARK)) return problem;
+  const named = await stat(name).catch(() => undefined);
+  if (named?.dev === dev && named.ino === ino) return problem;
+  // After a lazy unmount the kernel names the file from its own disk's root. A disk in memory ends with its last user.
+  if ((await statfs(link)).type === TMPFS_MAGIC) return DELETED;
+  const message = "The disk that holds its container has been unmounted, but is in use until the dismount.";
+  return { code: "container-moved", message };
+}
+
+/** For a loop device, given its folder in sysfs: a check of the file behind it. One that starts deleted is meant so. */
+async function watchBackingFile(folder: string): Promise<() => Promise<MountProblem | undefined>> {
+  async function look(): Promise<{ isDeleted: boolean; sizeBytes: number | undefined }> {
+    const name = (await readFile(`${folder}/loop/backing_file`, "utf8").catch(() => "")).replace(/\n$/, "");
+    return { isDeleted: name.endsWith(DELETED_MARK), sizeBytes: (await stat(name).catch(() => undefined))?.size };
+  }
+  const before = await look();
+  return async () => {
+    const now = await look();
+    if (now.isDeleted && !before.isDeleted) return DELETED;
+    return now.sizeBytes !== undefined && now.sizeBytes < (before.sizeBytes ?? 0) ? SHORTENED : undefined;
+  };
+}
+
 async function copy(from: FileHandle, to: FileHandle, sizeBytes: number): Promise<void> {
   const [chunk, zeroes] = [Buffer.alloc(MIB), Buffer.alloc(MIB)];
   for (let done = 0; done < sizeBytes; ) {
@@ -72,8 +100,10 @@ async function watchContainer(path: string, startIsFixed: boolean): Promise<Cont
   const sizeBytes = device?.sizeBytes ?? atFirst.size;
   const start = startIsFixed ? await firstTwoSectors(handle).catch(() => undefined) : undefined;
 
+  const checkBacking = device && (await watchBackingFile(device.isPartition ? `${device.folder}/..` : device.folder));
+
   async function check(): Promise<MountProblem | undefined> {
-    const { nlink, size } = await handle.stat();
+    const { size } = await handle.stat();
     if (device) {
       const sectors = Number(await readFile(`${device.folder}/size`, "utf8").catch(() => 0));
       if (sectors * SECTOR_BYTES < sizeBytes) return unusable("has been unplugged, or has shrunk");
@@ -82,7 +112,7 @@ async function watchContainer(path: string, startIsFixed: boolean): Promise<Cont
     if (start && (await firstTwoSectors(handle)).every((sector, index) => !start[index]?.equals(sector))) {
       return unusable("has been overwritten by another program");
     }
-    return device ? undefined : problemOfName(await readlink(`/proc/self/fd/${handle.fd}`), path, nlink);
+    return device ? checkBacking?.() : problemOfOpenFile(handle, path);
   }
 
   return {

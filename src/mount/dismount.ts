@@ -4,15 +4,19 @@ import { dirname, resolve } from "node:path";
 import { DataLossError, errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { pathExists, sameFile } from "../volume/new-file.js";
+import { currentMounts } from "./list.js";
 import { forgetLoss, type Loss, lossMessage, readLoss, untoldLosses } from "./losses.js";
 import { ask, type Fields } from "./messages.js";
 import { canonical, isWithin, mountAt, readMountTable } from "./mount-table.js";
 import type { MountProblem } from "./mounted-volume.js";
+import { inheritedProblem } from "./nesting.js";
 import { cleanedUpWarning, dismountOrphan } from "./orphan.js";
 import { damagePreventedMessage } from "./protection.js";
 import { readSlots, type Slot } from "./slots.js";
 import { readStack } from "./stack.js";
 import { busy } from "./teardown.js";
+
+const SILENT_WAIT_MS = 5000;
 
 export interface DismountOptions extends Observer {
   /**
@@ -35,6 +39,8 @@ export interface DismountedVolume {
 interface Tally {
   readonly volumes: DismountedVolume[];
   readonly losses: Loss[];
+  /** The containers that were open for writing, or have been saved. */
+  readonly written: string[];
 }
 
 async function nestedIn(outer: Slot): Promise<Slot[]> {
@@ -61,6 +67,20 @@ async function checkSaving(slot: Slot, saveAs: string): Promise<void> {
   });
 }
 
+/** Writing out can take long, and for ever on a disk that has stalled. An interruption ends only our wait. */
+async function askKeeper(slot: Slot, request: Fields, { onProgress, signal }: Observer): Promise<Fields | undefined> {
+  const label = `Waiting for ${slot.path} to be written out and released`;
+  const timer = setTimeout(() => onProgress?.({ label }), SILENT_WAIT_MS);
+  try {
+    return await ask(slot.controlSocket, request, 0, signal);
+  } catch (error) {
+    if (!signal?.aborted) throw error;
+    throw new TrackzeroError(`Interrupted. ${slot.path} may still be mounted: \`trackzero list\` shows whether it is.`);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
 /** Passes on a keeper's reply, and returns the reasons why data may be lost. */
 function hearOut(slot: Slot, reply: Fields, { onWarning }: Observer): MountProblem[] {
   for (const warning of (reply.warnings ?? []) as string[]) onWarning?.(warning);
@@ -73,7 +93,7 @@ function hearOut(slot: Slot, reply: Fields, { onWarning }: Observer): MountProbl
 export async function dismountSlot(
   slot: Slot,
   options: DismountOptions,
-  tally: Tally = { volumes: [], losses: [] },
+  tally: Tally = { volumes: [], losses: [], written: [] },
 ): Promise<Tally> {
   const { force = false, saveAs } = options;
   if (saveAs !== undefined) await checkSaving(slot, saveAs);
@@ -83,26 +103,43 @@ export async function dismountSlot(
     if (!force) throw busy(slot.path, [`the volume ${inner.path} is mounted from or inside it, in slot ${inner.slot}`]);
     await dismountSlot(inner, { ...options, saveAs: undefined }, tally);
   }
-  const reply = await ask(slot.controlSocket, { type: "dismount", force, saveAs });
+  const reply = await askKeeper(slot, { type: "dismount", force, saveAs }, options);
   const heard = reply ? hearOut(slot, reply, options) : await dismountOrphan(slot, options);
   const causes = heard.length > 0 ? heard : (await readLoss(slot.folder))?.causes;
   if (causes) tally.losses.push({ ...slot, causes });
   const { path, mountPoint } = slot;
+  if (saveAs !== undefined) tally.written.push(await canonical(saveAs));
+  else if (!slot.readOnly && !causes) tally.written.push(path);
   tally.volumes.push({ slot: slot.slot, path, mountPoint, damagePrevented: reply?.damagePrevented === true });
   return tally;
 }
 
+/** An error if a container lies inside a volume that is still mounted, and whose data is in danger. */
+async function dangerTo(path: string, observer: Observer): Promise<DataLossError[]> {
+  if (!(await readSlots()).some(({ mountPoint }) => mountPoint !== null && isWithin(path, mountPoint))) return [];
+  const problem = inheritedProblem(path, await currentMounts(observer, true));
+  if (problem === undefined) return [];
+  const remedy = "Keep the originals of what was copied to it. Dismounting the outer volume says what to do.";
+  return [new DataLossError(`${path} is closed, but not safe. ${problem.message}\n${remedy}`)];
+}
+
 /** Dismounts each that it can. A loss of data outranks the other errors; those that are not thrown become warnings. */
 async function dismountEach(slots: Slot[], earlier: Loss[], options: DismountOptions): Promise<DismountedVolume[]> {
-  const tally: Tally = { volumes: [], losses: earlier };
+  const tally: Tally = { volumes: [], losses: earlier, written: [] };
   const errors: unknown[] = [];
   for (const slot of slots) {
+    if (options.signal?.aborted && errors.length > 0) break;
     if (tally.volumes.some((done) => done.slot === slot.slot)) continue;
     await dismountSlot(slot, options, tally).catch((error: unknown) => errors.push(error));
   }
+  for (const path of tally.written) errors.push(...(await dangerTo(path, options)));
   for (const loss of tally.losses) {
     errors.push(new DataLossError(`${loss.path} is dismounted, but not safely. ${lossMessage(loss)}`));
     await forgetLoss(loss);
+  }
+  if (errors.length > 0 && slots.length > 1) {
+    const sound = tally.volumes.filter(({ slot }) => !tally.losses.some((loss) => loss.slot === slot));
+    if (sound.length > 0) options.onWarning?.(`Only some ended well: ${sound.map(({ path }) => path).join(", ")}.`);
   }
   for (const error of errors.slice(0, -1)) options.onWarning?.(errorMessage(error));
   if (errors.length > 0) throw errors.at(-1);

@@ -59,7 +59,7 @@ function isBlockDevice({ device, image }: FilesystemRequest): boolean {
 function didNotMount({ path, options }: FilesystemRequest, type: string, said: readonly string[]): TrackzeroError {
   const advice =
     options.length > 0
-      ? `Its driver may not know one of these options: ${options.join(", ")}. If it does, check`
+      ? `Its driver may not know one of these options, from -o or the settings: ${options.join(", ")}. If it does, check`
       : "Check";
   return new TrackzeroError(
     `The ${type} file system in ${path} did not mount: ${said.join(" ")}\n` +

@@ -50,7 +50,11 @@ export interface CheckResult {
 }
 
 /** `volume` is attached and not mounted. A repair is made only if a check fails, and is followed by another check. */
-export async function checkFilesystem(volume: MountedVolume, repair: boolean): Promise<CheckResult> {
+export async function checkFilesystem(
+  volume: MountedVolume,
+  repair: boolean,
+  signal?: AbortSignal,
+): Promise<CheckResult> {
   const filesystem = await detectType(volume);
   const checker = Object.hasOwn(CHECKERS, filesystem) ? CHECKERS[filesystem] : undefined;
   if (checker === undefined) {
@@ -61,7 +65,13 @@ export async function checkFilesystem(volume: MountedVolume, repair: boolean): P
   }
   const { tool, complaint } = checker;
   async function run(args: readonly string[]): Promise<{ sound: boolean; output: string }> {
-    const { exitCode, stdout, stderr } = await tryTool(tool, [...args, volume.device]);
+    const { exitCode, stdout, stderr } = await tryTool(tool, [...args, volume.device], { cancelSignal: signal });
+    if (signal?.aborted) {
+      const isRepairing = args === checker?.repair;
+      throw new TrackzeroError(
+        isRepairing ? `Interrupted. The repair of ${volume.path} is unfinished: run it again.` : "Interrupted.",
+      );
+    }
     const output = `${stderr}\n${stdout}`.trim().replaceAll(volume.device, () => volume.path);
     return { sound: exitCode === 0 && !complaint?.test(output), output };
   }

@@ -30,6 +30,8 @@ export interface KeeperRequest {
   readonly autoDismount: AutoDismount;
   readonly terminal: Terminal | undefined;
   readonly asked: AskedFor;
+  /** The keeper's parent, if the mount is to end with it. */
+  readonly callerPid: number | undefined;
 }
 
 async function unlock({ path, credentials, access }: KeeperRequest, observer: Observer): Promise<OpenVolume> {

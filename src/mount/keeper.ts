@@ -14,8 +14,9 @@ import { newPlace, type Place, removePlace } from "./slots.js";
 import { within } from "./waiting.js";
 
 const CHECK_INTERVAL_MS = 2000;
-/** `list` does not wait longer than this for a slow disk. */
+/** `list` does not wait longer than these for a slow disk. */
 const WRITE_OUT_PATIENCE_MS = 20_000;
+const CLOSING_PATIENCE_MS = 15_000;
 
 export class Keeper {
   readonly #opened: WatchedVolume;
@@ -77,7 +78,7 @@ export class Keeper {
     if (!this.#mount.hasRecord()) return this.#close({ force: true });
     await this.#mount.look();
     // Somebody who unmounts or ejects the file system expects the volume to be locked again.
-    if (await this.#mount.wasUnmounted()) return this.#close({});
+    if ((await this.#mount.wasUnmounted()) || this.#mount.hasOutlivedItsCaller()) return this.#close({});
     await this.#mount.turnReadOnlyAfterTrouble();
   }
 
@@ -112,7 +113,12 @@ export class Keeper {
     if (writeOut) await within(WRITE_OUT_PATIENCE_MS, mount.writeOutIfAtRisk());
     await mount.probe();
     const isOver = mount.crash !== undefined || (await mount.wasUnmounted());
-    if (isOver && !mount.resistedClosing) await this.#inTurn(() => this.#close({})).catch(() => undefined);
+    if (isOver && !mount.resistedClosing) {
+      await within(
+        CLOSING_PATIENCE_MS,
+        this.#inTurn(() => this.#close({})).catch(() => undefined),
+      );
+    }
     return this.#closed ? { crash: mount.crash } : { volume: mount.state() };
   }
 

@@ -87,6 +87,11 @@ export class KeptMount {
     return existsSync(recordPath(this.slot));
   }
 
+  hasOutlivedItsCaller(): boolean {
+    const { callerPid } = this.#request;
+    return callerPid !== undefined && process.ppid !== callerPid;
+  }
+
   async activity(): Promise<number | undefined> {
     return this.#attachment?.activity();
   }

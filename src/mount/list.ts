@@ -5,6 +5,7 @@ import { lossMessage, untoldLosses } from "./losses.js";
 import { ask } from "./messages.js";
 import { describeMount, type KeptState } from "./mount-state.js";
 import type { MountedVolume } from "./mounted-volume.js";
+import { inheritedProblem } from "./nesting.js";
 import { cleanedUpWarning, clearIfDead, orphanState } from "./orphan.js";
 import { readSlots, type Slot } from "./slots.js";
 
@@ -21,12 +22,18 @@ async function keptState(slot: Slot, writeOut: boolean, observer: Observer): Pro
 
 /** The mounts there are, by slot. `writeOut` waits for cached writes where they are likely to fail. */
 export async function currentMounts(observer: Observer, writeOut = false): Promise<MountedVolume[]> {
-  const volumes: MountedVolume[] = [];
+  const found: MountedVolume[] = [];
   for (const slot of await readSlots()) {
     const kept = await keptState(slot, writeOut, observer).catch(
       (error: unknown): KeptState => ({ problems: [{ code: "keeper-silent", message: errorMessage(error) }] }),
     );
-    if (kept) volumes.push(await describeMount(slot, kept));
+    if (kept) found.push(await describeMount(slot, kept));
+  }
+  // The oldest first, so that an outer volume's problem passes down through every level.
+  const volumes: MountedVolume[] = [];
+  for (const volume of found.reverse()) {
+    const inherited = inheritedProblem(volume.path, volumes);
+    volumes.push(inherited ? { ...volume, problems: [...volume.problems, inherited] } : volume);
   }
   return volumes.sort((a, b) => a.slot - b.slot);
 }

@@ -1,7 +1,7 @@
 // Notes that a mount has lost data. A note outlives its mount until somebody has been told, because a volume may be
 // dismounted with nobody watching: by a timer, a file manager or a crash.
 import { readdir, readFile, realpath, rename, rm, writeFile } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { basename, join } from "node:path";
 import { runtimeFolder } from "../host/folders.js";
 import { shellWord } from "../host/shell-word.js";
 import type { MountProblem } from "./mounted-volume.js";
@@ -50,9 +50,11 @@ export function lossMessage({ path, causes }: Pick<Loss, "path" | "causes">): st
   if (causes.some(({ code }) => code.startsWith("container-"))) {
     return `What was written to ${path} is probably lost. ${why}\n${keep} Check any file or device now at that path.`;
   }
-  const room = /ENOSPC|EDQUOT|space/.test(why) ? `Make room in ${dirname(path)}, and then repair` : "Then repair";
+  const room = /ENOSPC|EDQUOT|space/.test(why)
+    ? "Make room on the disk that holds it"
+    : "Make sure that its disk can be written";
   return (
     `Files in ${path} may be missing or damaged. ${why}\n` +
-    `${keep} ${room} its file system: trackzero fsck --repair ${shellWord(path)}`
+    `${keep} ${room}, and then repair its file system: trackzero fsck --repair ${shellWord(path)}`
   );
 }

@@ -62,8 +62,13 @@ async function receive(socket: Socket): Promise<Fields | undefined> {
 }
 
 /** Sends a request and returns the reply, or undefined if no process answers there. Its failure is thrown here. */
-export async function ask(socketPath: string, request: Fields, timeoutMs = 0): Promise<Fields | undefined> {
-  const socket = connect({ path: socketPath }).on("error", () => {});
+export async function ask(
+  socketPath: string,
+  request: Fields,
+  timeoutMs = 0,
+  signal?: AbortSignal,
+): Promise<Fields | undefined> {
+  const socket = connect({ path: socketPath, signal }).on("error", () => {});
   socket.setTimeout(timeoutMs, () =>
     socket.destroy(new TrackzeroError(`The process at ${socketPath} does not answer.`)),
   );

@@ -33,6 +33,8 @@ export interface MountOptions extends AccessOptions {
   readonly autoDismount?: Partial<AutoDismount> | undefined;
   /** Have the agent remember the password, with the keyfiles mixed in, once it has opened the volume. */
   readonly cachePassword?: boolean | undefined;
+  /** Dismount once this process has ended, however that happens, and the volume is not busy. */
+  readonly endsWithCaller?: boolean | undefined;
 }
 
 /** Where volumes go that are given no mount point: `name` and the slot's number, in /media or the runtime folder. */
@@ -135,6 +137,7 @@ async function mountPortably(path: string, candidates: Credentials[], options: M
     slot: options.slot,
     autoDismount: { idleMinutes: 0, onSleep: false, force: false, wipeCache: true, ...options.autoDismount },
     terminal: await currentTerminal(),
+    callerPid: options.endsWithCaller ? process.pid : undefined,
     asked: {
       ...{ system, partition: options.partition, filesystem: options.filesystem },
       path: resolve(path),

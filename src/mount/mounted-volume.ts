@@ -8,6 +8,7 @@ export interface MountProblem {
     | "container-deleted"
     | "container-moved"
     | "container-unusable"
+    | "outer-volume"
     | "driver-died"
     | "driver-warning"
     | "keeper-died"

@@ -57,8 +57,13 @@ async function sayingHowFar(slot: Slot, steps: () => Promise<void>): Promise<voi
  * The new file is opened only once the file system is gone. A keeper that held a file open in its own volume would
  * wait for itself the next time that it started a tool.
  */
-async function save({ container }: Health, saveAs: string): Promise<void> {
-  await writeNewFile(saveAs, false, async (file) => container?.copyTo(file));
+async function save({ slot }: Slot, { container }: Health, saveAs: string): Promise<void> {
+  await writeNewFile(saveAs, false, async (file) => container?.copyTo(file)).catch((error: unknown) => {
+    throw new TrackzeroError(
+      `Its container could not be copied to ${saveAs} (${errorMessage(error).replace(/\.$/, "")}), and is kept open.\n` +
+        `Try another place: trackzero dismount --slot ${slot} --save-as FILE`,
+    );
+  });
 }
 
 async function takeDown(slot: Slot, health: Health, options: Circumstances): Promise<void> {
@@ -69,7 +74,7 @@ async function takeDown(slot: Slot, health: Health, options: Circumstances): Pro
   await unmountFilesystems(slot, { ...options, force }).finally(() => removeCreatedMountPoint(slot));
   await (mappings.length > 0 || options.saveAs !== undefined ? health.writeOut() : health.look());
   // Without a keeper only the devices hold a deleted container, so they stay until it has been saved.
-  if (options.saveAs !== undefined) await save(health, options.saveAs);
+  if (options.saveAs !== undefined) await save(slot, health, options.saveAs);
   // A file system in the kernel has been written out by now. A FUSE driver may still be at it.
   const inKernel = mounts.every(({ type }) => !type.startsWith("fuse"));
   await removeDevices(slot, force, force && inKernel ? 0 : undefined);

@@ -34,20 +34,17 @@ export function define(command: Command): void {
       if (repair && flags.readOnly) throw new UsageError("--repair writes, so it cannot be --read-only.");
       const volume = await mounter(passwordSourceFrom(flags), await readSettings()).one(path, {
         ...mountOptionsFrom(flags),
-        ...{ filesystem: "none", filesystemOptions: [], readOnly: !repair },
+        ...{ filesystem: "none", filesystemOptions: [], readOnly: !repair, endsWithCaller: true },
         // No timer may take the device away from under the tool.
         autoDismount: { idleMinutes: 0, onSleep: false },
       });
       const result = await observed(async (observer) => {
-        let checked: CheckResult;
         try {
           if (repair && volume.readOnly) throw new TrackzeroError(`${path} cannot be repaired: it is read-only.`);
-          checked = await checkFilesystem(volume, repair);
+          return await checkFilesystem(volume, repair, observer.signal);
         } finally {
-          await dismountVolume(volume.slot, observer);
+          await dismountVolume(volume.slot, { onWarning: observer.onWarning });
         }
-        observer.signal.throwIfAborted();
-        return checked;
       });
       const text = [result.output, "", result.limit, verdict(path, result, repair)].filter((line) => line !== null);
       printResult(flags, { path: volume.path, ...result }, text.join("\n"));

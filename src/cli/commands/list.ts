@@ -11,6 +11,7 @@ const PROBLEM_WORDS: Readonly<Record<MountProblem["code"], string>> = {
   "container-deleted": "CONTAINER DELETED",
   "container-moved": "container moved",
   "container-unusable": "CONTAINER UNUSABLE",
+  "outer-volume": "OUTER VOLUME IN TROUBLE",
   "driver-died": "DRIVER DIED",
   "driver-warning": "driver warning",
   "keeper-died": "background process died",

@@ -7,6 +7,7 @@ import type { MountedVolume } from "../../mount/mounted-volume.js";
 import { formatSize } from "../../sizes.js";
 import type { VolumeInfo } from "../../volume/info.js";
 import { observed } from "../observer.js";
+import { say } from "../output.js";
 import { slotOf } from "./mounts.js";
 import { cipherTitle, KDF_TITLES } from "./names.js";
 import type { Request } from "./passwords.js";
@@ -67,6 +68,7 @@ export async function list({ switches }: Request): Promise<Outcome> {
   // Scripts test for a mount by this failure.
   if (volumes.length === 0)
     throw new TrackzeroError(target === undefined ? "No volumes mounted." : "No such volume is mounted.");
+  for (const { path, problems } of volumes) for (const { message } of problems) say(`Warning: ${path}: ${message}`);
   const full = switches.has("verbose") || switches.has("volume-properties");
   return {
     document: volumes,

@@ -150,3 +150,19 @@ test.serial("a mount that protects a hidden volume becomes a read-only favourite
   await user.mount(path, "mnt", "--protect-hidden-password-file", user.hiddenPasswordFile);
   t.deepEqual(await user.json(["favorites", "save"]), [{ path, mountPoint: user.at("mnt"), readOnly: true }]);
 });
+
+for (const signal of ["SIGINT", "SIGKILL"]) {
+  test.serial(`after ${signal} in the middle of fsck, the volume is locked again`, async (t) => {
+    const user = mountUser(t);
+    const path = await user.volume("volume");
+    // A checker that signals whoever runs it, and then takes its time.
+    fs.mkdirSync(user.at("bin"));
+    fs.writeFileSync(user.at("bin/e2fsck"), `#!/bin/sh\nkill -${signal.slice(3)} $PPID\nexec sleep 2\n`, {
+      mode: 0o755,
+    });
+    const env = { PATH: `${user.at("bin")}:${process.env.PATH}` };
+    const { exitCode, stderr } = await user.run(["fsck", path, ...user.password], { env });
+    if (signal === "SIGINT") t.deepEqual([exitCode, /Interrupted/.test(stderr)], [1, true]);
+    await user.leftNothing();
+  });
+}

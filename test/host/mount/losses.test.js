@@ -150,3 +150,26 @@ test.serial("serve ends with a failure if a write has failed", async (t) => {
   t.is(exitCode, 1);
   t.regex(stderr, /may be missing or damaged.*no space left/);
 });
+
+test.serial("a volume inside one whose container is deleted is not called safe", async (t) => {
+  const user = mountUser(t);
+  const outer = await user.volume("outer");
+  await user.mount(outer, "a");
+  await user.mount(await user.volume("a/inner", { filesystem: "fat", sizeBytes: MIB }), "b");
+  fs.rmSync(outer);
+  t.deepEqual((await user.json(["list"])).map(codesOf), [["container-deleted"], ["outer-volume"]]);
+  t.regex((await user.expect(0, ["veracrypt", "-t", "-l"])).stderr, /outer: Its container has been deleted/);
+  t.regex((await user.expect(1, ["dismount", "b"])).stderr, /not safe. It lies inside .*outer/);
+});
+
+test.serial("a container also vanishes with a loop device's file, and with a disk in memory", async (t) => {
+  const user = mountUser(t);
+  const file = await user.volume("file");
+  await user.mount((await execa("losetup", ["--find", "--show", file])).stdout, "a");
+  await user.mount(await volumeOnSmallDisk(user, "fat"), "b");
+  fs.rmSync(file);
+  await execa("umount", ["--lazy", user.at("disk")]);
+  t.deepEqual((await user.json(["list"])).map(codesOf), [["container-deleted"], ["container-deleted"]]);
+  await user.expect(0, ["dismount", "a", "--save-as", "saved"]);
+  t.like(await user.json(["fsck", "saved", ...user.password]), { sound: true });
+});

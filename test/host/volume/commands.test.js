@@ -171,7 +171,7 @@ test("an ordinary user creates every file system, and reads a volume that cannot
 });
 
 /** Types each answer once its question is on the screen. A step without an answer only waits. */
-async function answer(t, folder, args, steps) {
+async function answer(t, folder, args, steps, exitCode = 0) {
   const terminal = trackzeroAtTerminal(args, { cwd: folder, columns: 100, env: { TERM: "xterm" } });
   let [screen, seen] = ["", 0];
   terminal.stdout.on("data", (chunk) => {
@@ -182,7 +182,7 @@ async function answer(t, folder, args, steps) {
       if (keys !== undefined) terminal.stdin.write(`${keys}\r`);
     }
   });
-  t.is((await terminal).exitCode, 0, screen);
+  t.is((await terminal).exitCode, exitCode, screen);
   t.deepEqual(steps, []);
   t.false(screen.includes(FIRST));
 }
@@ -251,6 +251,17 @@ test("one run of the wizard makes an outer volume, fills it, and makes the hidde
     stripFinalNewline: false,
   });
   t.true(decoy.equals(stdout));
+});
+
+test("a wizard that stops after making the outer volume says so, and not that nothing was written", async (t) => {
+  const recipe = ["Cipher", "Key derivation", "File system"].map((prompt) => [prompt, ""]);
+  const password = (whose) => [whose, "password, again"].map((prompt) => [prompt, FIRST]);
+  const dialogue = [
+    ...[["Size, such as", "1M"], ...recipe, ...password("outer volume's password")],
+    ...[["to copy into the outer", ""], ["Size of the hidden volume", ""], ...recipe],
+    ...[...password("hidden volume's password"), ["The outer volume is made, and stays"]],
+  ];
+  await answer(t, scratch(t), ["volume", "create", "--hidden", "both.tc", "--format", "truecrypt"], dialogue, 1);
 });
 
 test("the KDF, the PIM or the keyfiles change alone, and the rest stays", async (t) => {

@@ -7,6 +7,8 @@ export function define(command: Command): void {
   command.action(async (flags: CommonFlags) => {
     const saved = await observed(saveMountedAsFavorites);
     printResult(flags, saved, saved.map(({ path }) => `${path} is a favourite.`).join("\n"));
-    say("Keyfiles are not remembered from a mount. To store their paths: trackzero favorites add --keyfile");
+    say(
+      "A mount's timers, slot, KDF and keyfiles are not saved. `favorites add` takes the last two, and `settings` the timers.",
+    );
   });
 }

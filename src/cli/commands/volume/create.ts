@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import { UsageError } from "../../../errors.js";
+import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../../errors.js";
+import { shellWord } from "../../../host/shell-word.js";
 import { parseSize } from "../../../sizes.js";
 import type { Credentials } from "../../../volume/credentials.js";
 import { holdsData } from "../../../volume/export.js";
@@ -38,13 +39,31 @@ async function hidden(path: string, flags: CreateFlags, known: Credentials | und
   printVolume(flags, info, `Created a hidden volume in ${path}.`);
 }
 
-async function run(given: string | undefined, givenFlags: CreateFlags): Promise<void> {
+async function create(
+  given: string | undefined,
+  givenFlags: CreateFlags,
+  onOuterMade: (path: string) => void,
+): Promise<void> {
   const guided = hasTerminal() && (given === undefined || (givenFlags.size === undefined && !givenFlags.yes));
   const { path, flags, outer } = guided
-    ? await runWizard(given, givenFlags)
+    ? await runWizard(given, givenFlags, onOuterMade)
     : { path: given, flags: givenFlags, outer: undefined };
   if (!path) throw new UsageError("Name the volume's file or device: trackzero volume create PATH --size SIZE");
   return flags.hidden ? hidden(path, flags, outer) : standard(path, flags);
+}
+
+/** Once the wizard has made an outer volume, no error may say that nothing was written. */
+async function run(given: string | undefined, flags: CreateFlags): Promise<void> {
+  let outerPath: string | undefined;
+  await create(given, flags, (path) => {
+    outerPath = path;
+  }).catch((error: unknown) => {
+    if (outerPath === undefined) throw error;
+    throw new TrackzeroError(
+      `${error instanceof RefusedError ? error.reason : errorMessage(error)}\n` +
+        `The outer volume is made, and stays. To add the hidden one: trackzero volume create --hidden ${shellWord(outerPath)}`,
+    );
+  });
 }
 
 export function define(command: Command): void {
