@@ -10,7 +10,8 @@ function checkReport(t, way, { driver, listed, dismount, saving }, name) {
   const what = `${way} on ${name}: ${JSON.stringify({ listed, dismount, saving })}`;
   t.is(driver, "dm-crypt");
   if (way === "full") t.true(listed.includes("write-failed"), what);
-  if (way.startsWith("full")) t.is(dismount.error?.code, "data-lost", what);
+  if (way.startsWith("full"))
+    t.regex(`${dismount.error?.code} ${dismount.error?.message}`, /^data-lost .*no space left/);
   if (way.startsWith("deleted")) t.deepEqual([dismount.error?.code, saving.error], ["container-deleted", null], what);
   // The kernel goes on without the keeper, so nothing is lost, which the caller checks.
   if (way === "killed") t.true(dismount.error === null && /process has died/.test(dismount.warnings), what);
@@ -38,9 +39,11 @@ export async function loseWritesOnDmCrypt(t, ways) {
   await withVm({ disks, bootOrder: ["disk0"], memoryMib: 1536, timeoutMs: 600_000 }, async (vm) => {
     await vm.shell("modprobe -a dm-crypt loop fuse vfat exfat nls_cp437 nls_ascii nls_utf8 && mount /dev/vda /mnt");
     for (const [way, filesystems] of Object.entries(ways)) {
-      const report = JSON.parse(
-        await vm.shell(`PATH=/mnt/bin:$PATH node /mnt/losses.mjs ${way} ${filesystems.join(" ")}`),
-      );
+      const run = `PATH=/mnt/bin:$PATH node /mnt/losses.mjs ${way} ${filesystems.join(" ")}`;
+      // The console also gets what the keepers announce.
+      const announced = await vm.shell(`${run} > /tmp/report`);
+      if (way === "full") t.regex(announced, /trackzero: Files in \S+ may be missing or damaged/);
+      const report = JSON.parse(await vm.shell("cat /tmp/report"));
       for (const name of filesystems) checkReport(t, way, report[name], name);
       t.is(report.left, "No devices found");
     }
