@@ -1,14 +1,26 @@
-// The one in-place engine. Offline, under a VM and inside a running system, only the fence differs.
-import { setTimeout as sleep } from "node:timers/promises";
-import { alignedBuffer } from "../disk/aligned-memory.js";
+// The loop that encrypts or decrypts a drive in place, in an order that survives a power cut at any moment.
+//
+// Sectors below the *boundary* are ciphertext, and the rest are plaintext. The loop moves the boundary by one *zone*,
+// a run of sectors next to it, at a time. Each zone goes through three steps:
+//
+//   1. Prepare: read the zone, and encrypt or decrypt it in memory. The drive does not change.
+//   2. Record: commit the zone's place to the journal, with a fingerprint of each sector's ciphertext.
+//   3. Overwrite: write the zone and flush it. The boundary is now on the zone's other side.
+//
+// Step 3 begins only when step 2 is durable. So if the power fails in step 3, recover.ts can tell from the
+// fingerprints which parts of the zone were written. A record that names no zone is *clean*, and needs no recovery.
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { isOutOfSpace, listSectors } from "./bad-sectors.js";
 import { cleanAt, type JournalRecord } from "./journal.js";
 import type { Keep } from "./keep.js";
+import { pacer } from "./pacer.js";
+import { type ReadAhead, startReadAhead } from "./read-ahead.js";
 import { type Convertible, recover } from "./recover.js";
 import { type PreparedZone, prepareZone, restoreZone, writeZone, type Zone } from "./zone.js";
+import { type ZoneBuffer, zoneBuffer } from "./zone-buffer.js";
+import { planZones } from "./zone-plan.js";
 
 /** Keeps other users of a drive out of the zone that is being converted. */
 export interface Fence {
@@ -43,12 +55,23 @@ export interface ConversionOutcome {
   readonly skippedSectors: readonly number[];
 }
 
-/** Zones begin and end on 4 KiB blocks where they can, so that a drive need not rewrite a neighbouring sector. */
-const ALIGNMENT_SECTORS = 8;
-const ZONES_PER_SECOND_WHEN_LIMITED = 4;
-const HEAD_START_MS = 4;
-
-const alignDown = (sectors: number, to = ALIGNMENT_SECTORS): number => sectors - (sectors % to);
+/** One call of `convert`: what it was given, and how far it has come. */
+interface Run {
+  readonly drive: Convertible;
+  readonly options: ConversionOptions;
+  readonly skipBadSectors: boolean;
+  readonly keep: Keep;
+  /** Every record that the run commits has this one's direction and scope. */
+  readonly startRecord: JournalRecord;
+  readonly zonesLeft: Generator<Zone, void>;
+  readonly skippedSectors: number[];
+  boundary: number;
+  isFenceHeld: boolean;
+  /** The zone that is being overwritten. Each of its sectors may hold the old contents or the new. */
+  zoneInDoubt: PreparedZone | undefined;
+  /** The latest read-ahead. After an error it may still be filling its buffer. */
+  readAhead: ReadAhead | undefined;
+}
 
 export function checkLimits({ bytesPerSecond, stopAtPercent }: ConversionLimits): void {
   if (bytesPerSecond !== undefined && !(bytesPerSecond >= 1)) throw new UsageError("The rate must be more than zero.");
@@ -57,150 +80,196 @@ export function checkLimits({ bytesPerSecond, stopAtPercent }: ConversionLimits)
   }
 }
 
-/** The zones from the boundary to where this run stops. */
-function* planZones(record: JournalRecord, maxZoneSectors: number, options: ConversionOptions): Generator<Zone, void> {
-  const { scopeStart, scopeEnd } = record;
-  const paced = (options.bytesPerSecond ?? Infinity) / SECTOR_BYTES / ZONES_PER_SECOND_WHEN_LIMITED;
-  const size = Math.max(ALIGNMENT_SECTORS, alignDown(Math.min(maxZoneSectors, options.zoneSectors ?? Infinity, paced)));
-  const share = Math.ceil(((scopeEnd - scopeStart) * (options.stopAtPercent ?? 100)) / 100);
-  if (options.direction === "encrypt") {
-    const stop = share === 0 ? scopeStart : Math.min(scopeEnd, alignDown(scopeStart + share + ALIGNMENT_SECTORS - 1));
-    for (let at = record.zoneStart; at < stop; at = alignDown(at, size) + size) {
-      yield { startSector: at, sectorCount: Math.min(stop, alignDown(at, size) + size) - at };
-    }
-  } else {
-    const stop = share === 0 ? scopeEnd : Math.max(scopeStart, alignDown(scopeEnd - share));
-    for (let at = record.zoneStart; at > stop; at = alignDown(at - 1, size)) {
-      const startSector = Math.max(stop, alignDown(at - 1, size));
-      yield { startSector, sectorCount: at - startSector };
-    }
-  }
-}
-
-/** Returns the function to call after each zone. It waits as long as the rate demands, and saves up no credit. */
-function pacer({ bytesPerSecond, signal }: ConversionOptions): (sectors: number) => Promise<void> {
-  let lastMs = performance.now();
-  return async (sectors) => {
-    if (bytesPerSecond === undefined) return;
-    const waitMs = lastMs + (1000 * sectors * SECTOR_BYTES) / bytesPerSecond - performance.now();
-    // The only rejection is the signal's, which the caller looks at next.
-    if (waitMs > 0) await sleep(waitMs, undefined, { signal }).catch(() => {});
-    lastMs = performance.now();
-  };
-}
-
-/**
- * `waiting` resolves when the returned device starts a flush, or after HEAD_START_MS. Until then the steps of a zone
- * are short, and each would queue behind the cipher wherever the kernel keeps our threads on one core.
- */
-function watchForWait(device: BlockDevice): { readonly device: BlockDevice; readonly waiting: Promise<void> } {
-  let onFlush = (): void => {};
-  const waiting = new Promise<void>((resolve) => {
-    onFlush = resolve;
-    setTimeout(resolve, HEAD_START_MS);
-  });
-  function flush(): Promise<void> {
-    onFlush();
-    return device.flush();
-  }
-  return { device: { ...device, flush }, waiting };
-}
-
 /**
  * Recovers the drive, then moves the boundary until the end, a pause or an error. It leaves a clean record wherever
  * the device allows. If it cannot, it throws, the journal describes the zone in doubt, and the fence stays held.
  */
 export async function convert(drive: Convertible, options: ConversionOptions): Promise<ConversionOutcome> {
   checkLimits(options);
-  const { device, journal } = drive;
-  const { direction, fence, signal, skipBadSectors = false } = options;
-  const skippedSectors: number[] = [];
-  function noteSkipped(sectors: readonly number[]): void {
-    for (const sector of sectors) skippedSectors.push(sector);
-    if (sectors.length > 0)
-      options.onWarning?.(`Bad sectors were skipped, and are not converted: ${listSectors(sectors)}.`);
-  }
-
-  noteSkipped(await recover(drive, skipBadSectors, options.keep?.ranges));
-  // What recovery has given up may be plaintext, and has been reported.
-  const givenUp = skippedSectors.map((startSector) => ({ startSector, sectorCount: 1 }));
-  const keep = { ranges: [...(options.keep?.ranges ?? []), ...givenUp], strays: options.keep?.strays === true };
-  const base: JournalRecord = { ...journal.record, direction };
-  const [origin, goal] = direction === "encrypt" ? [base.scopeStart, base.scopeEnd] : [base.scopeEnd, base.scopeStart];
-  let boundary = base.zoneStart;
-  let held = false;
-  /** The zone of which some sectors may have been written. */
-  let inDoubt: PreparedZone | undefined;
-
-  function report(): void {
-    const [done, total] = [Math.abs(boundary - origin) * SECTOR_BYTES, Math.abs(goal - origin) * SECTOR_BYTES];
-    options.onProgress?.({ label: direction === "encrypt" ? "Encrypting" : "Decrypting", done, total, unit: "bytes" });
-  }
-
-  async function settle(): Promise<void> {
-    await journal.commit(cleanAt(base, boundary));
-    if (held) await fence?.release(boundary);
-    held = false;
-  }
-
-  const zones = planZones(base, journal.maxZoneSectors, options);
-  const memories = (fence ? [0] : [0, 1]).map(() => alignedBuffer(journal.maxZoneSectors * SECTOR_BYTES));
-  let usedBytes = 0;
-  async function prepareNext(): Promise<PreparedZone | undefined> {
-    const zone = zones.next().value;
-    if (!zone || signal?.aborted) return undefined;
-    if (fence) {
-      await fence.hold(zone);
-      held = true;
-      // The record will describe what is read now, so others' writes to the zone must not be lost behind it.
-      await device.flush();
-    }
-    usedBytes = Math.max(usedBytes, zone.sectorCount * SECTOR_BYTES);
-    return prepareZone(drive, zone, direction, memories.reverse()[0] as Buffer, skipBadSectors, keep);
-  }
-
-  let readAhead: Promise<PreparedZone | undefined> | undefined;
-  async function moveBoundary(): Promise<void> {
-    const pace = pacer(options);
-    for (let zone = await prepareNext(); zone && !signal?.aborted; zone = await (readAhead ?? prepareNext())) {
-      // With the device to ourselves, the next zone is read and transformed while this one is written.
-      const watched = fence || drive.pool ? undefined : watchForWait(device);
-      if (!fence) readAhead = watched?.waiting.then(prepareNext) ?? prepareNext();
-      readAhead?.catch(() => {});
-      await journal.commit({ ...base, zoneStart: zone.startSector, zoneSectors: zone.sectorCount }, zone.fingerprints);
-      inDoubt = zone;
-      noteSkipped(await writeZone(watched?.device ?? device, zone, skipBadSectors));
-      inDoubt = undefined;
-      boundary = zone.startSector + (direction === "encrypt" ? zone.sectorCount : 0);
-      if (fence) await settle();
-      report();
-      await pace(zone.sectorCount);
-    }
-  }
-
-  async function stopCleanly(): Promise<void> {
-    await settle();
-    await journal.flush();
-  }
+  const { fence } = options;
+  const run = await recoverAndPlan(drive, options);
+  const firstBuffer = zoneBuffer(drive.journal.maxZoneSectors);
+  // Behind a fence nothing is read ahead, so one buffer is enough.
+  const secondBuffer = fence ? firstBuffer : zoneBuffer(drive.journal.maxZoneSectors);
 
   try {
-    report();
-    // This replaces any head that an earlier, torn commit left, which new fingerprints could otherwise complete.
-    await settle();
-    await moveBoundary();
-    await stopCleanly();
+    reportProgress(run);
+    // A torn commit of an earlier run may have left a journal head without its fingerprints. The fingerprints of our
+    // first zone could make that head valid, so a clean record replaces it first.
+    await recordBoundary(run);
+    if (fence) await convertBehindFence(run, fence, firstBuffer);
+    else await convertWithReadAhead(run, firstBuffer, secondBuffer);
+    await stopCleanly(run);
+    return outcomeOf(run);
   } catch (error) {
-    const stopped = await (async (): Promise<boolean> => {
-      if (inDoubt && !(await restoreZone(drive, inDoubt))) return false;
-      await stopCleanly();
-      return true;
-    })().catch(() => false);
-    // Offline, a record that is still in flight is a pause like any other: the next run recovers it.
-    if (isOutOfSpace(error) && (stopped || !fence)) return { pausedBy: "no-space", skippedSectors };
+    const isClean = await tryToStopCleanly(run);
+    // A full disk is a pause, even with a zone in doubt, because the next run recovers that zone. Behind a fence it
+    // is a pause only after a clean stop, because other users of the drive wait for as long as the fence is held.
+    if (isOutOfSpace(error) && (isClean || !fence)) return { pausedBy: "no-space", skippedSectors: run.skippedSectors };
     throw error;
   } finally {
-    await readAhead?.catch(() => {});
-    for (const memory of memories) memory.fill(0, 0, usedBytes);
+    // A read that is still under way could put plaintext into a buffer after the wipe.
+    await run.readAhead?.nextZone.catch(() => {});
+    firstBuffer.wipe();
+    secondBuffer.wipe();
   }
-  return boundary === goal ? { skippedSectors } : { pausedBy: signal?.aborted ? "asked" : "stop-at", skippedSectors };
+}
+
+/** The loop for a drive that nobody else uses. It prepares the next zone while the current one is written. */
+async function convertWithReadAhead(run: Run, firstBuffer: ZoneBuffer, secondBuffer: ZoneBuffer): Promise<void> {
+  const keepToRate = pacer(run.options.bytesPerSecond, run.options.signal);
+  let currentBuffer = firstBuffer;
+  let nextBuffer = secondBuffer;
+
+  let zone = await prepareNextZone(run, currentBuffer);
+  while (zone && !isAskedToPause(run)) {
+    run.readAhead = startReadAhead(run.drive, () => prepareNextZone(run, nextBuffer));
+    // This record also tells recovery that the previous zone is done, so no clean record is needed between the two.
+    await recordZone(run, zone);
+    await overwriteZone(run, zone, run.readAhead.device);
+    reportProgress(run);
+    await keepToRate(zone.sectorCount);
+
+    zone = await run.readAhead.nextZone;
+    [currentBuffer, nextBuffer] = [nextBuffer, currentBuffer];
+  }
+}
+
+/** The loop for a drive that is in use. Others may write to a zone until it is held, so it cannot be read ahead. */
+async function convertBehindFence(run: Run, fence: Fence, buffer: ZoneBuffer): Promise<void> {
+  const keepToRate = pacer(run.options.bytesPerSecond, run.options.signal);
+
+  for (const planned of run.zonesLeft) {
+    if (isAskedToPause(run)) return;
+    await holdFence(run, fence, planned);
+    const zone = await prepare(run, planned, buffer);
+    if (isAskedToPause(run)) return;
+    await recordZone(run, zone);
+    await overwriteZone(run, zone, run.drive.device);
+    // While the journal names the zone, recovery would take others' writes to it for damage.
+    await recordBoundary(run);
+    await releaseFence(run);
+    reportProgress(run);
+    await keepToRate(zone.sectorCount);
+  }
+}
+
+/** Step 1. */
+function prepare({ drive, options, skipBadSectors, keep }: Run, zone: Zone, buffer: ZoneBuffer): Promise<PreparedZone> {
+  return prepareZone(drive, zone, options.direction, buffer.memoryFor(zone), skipBadSectors, keep);
+}
+
+/** Step 1 for the next zone of the plan. Returns undefined at the end of the plan, and at a pause. */
+async function prepareNextZone(run: Run, buffer: ZoneBuffer): Promise<PreparedZone | undefined> {
+  const planned = run.zonesLeft.next();
+  if (planned.done || isAskedToPause(run)) return undefined;
+  return prepare(run, planned.value, buffer);
+}
+
+/** Step 2. */
+function recordZone({ drive, startRecord }: Run, zone: PreparedZone): Promise<void> {
+  const record = { ...startRecord, zoneStart: zone.startSector, zoneSectors: zone.sectorCount };
+  return drive.journal.commit(record, zone.fingerprints);
+}
+
+/** Step 3. If it throws, the zone stays in doubt and the boundary stays where it was. */
+async function overwriteZone(run: Run, zone: PreparedZone, device: BlockDevice): Promise<void> {
+  run.zoneInDoubt = zone;
+  const skipped = await writeZone(device, zone, run.skipBadSectors);
+  for (const sector of skipped) run.skippedSectors.push(sector);
+  warnOfSkipped(run.options, skipped);
+  run.zoneInDoubt = undefined;
+  run.boundary = zone.direction === "encrypt" ? zone.startSector + zone.sectorCount : zone.startSector;
+}
+
+/** Commits a clean record. */
+function recordBoundary({ drive, startRecord, boundary }: Run): Promise<void> {
+  return drive.journal.commit(cleanAt(startRecord, boundary));
+}
+
+async function holdFence(run: Run, fence: Fence, zone: Zone): Promise<void> {
+  await fence.hold(zone);
+  run.isFenceHeld = true;
+  // Others' last writes to the zone may be only in a cache. The fingerprints will describe those writes, so a power
+  // cut must not be able to take them back.
+  await run.drive.device.flush();
+}
+
+async function releaseFence(run: Run): Promise<void> {
+  if (!run.isFenceHeld) return;
+  await run.options.fence?.release(run.boundary);
+  run.isFenceHeld = false;
+}
+
+/** Leaves a clean record in both heads of the journal, and the fence open. No zone may be in doubt. */
+async function stopCleanly(run: Run): Promise<void> {
+  await recordBoundary(run);
+  await releaseFence(run);
+  await run.drive.journal.flush();
+}
+
+/** After an error, puts back what the zone in doubt held and then stops cleanly. Returns whether all that worked. */
+async function tryToStopCleanly(run: Run): Promise<boolean> {
+  try {
+    if (run.zoneInDoubt) {
+      const isRestored = await restoreZone(run.drive, run.zoneInDoubt);
+      if (!isRestored) return false;
+    }
+    await stopCleanly(run);
+    return true;
+  } catch {
+    // The caller reports the first error, which is the cause.
+    return false;
+  }
+}
+
+/** Finishes any zone that an earlier run left in doubt, and plans this run from the boundary that results. */
+async function recoverAndPlan(drive: Convertible, options: ConversionOptions): Promise<Run> {
+  const { direction, skipBadSectors = false } = options;
+  const keptRanges = options.keep?.ranges ?? [];
+  const givenUp = await recover(drive, skipBadSectors, keptRanges);
+  warnOfSkipped(options, givenUp);
+  // A sector that recovery gave up may be plaintext. The user has been warned of it, so it must not stop a decryption.
+  const givenUpRanges = givenUp.map((startSector) => ({ startSector, sectorCount: 1 }));
+  const startRecord = { ...drive.journal.record, direction };
+  return {
+    drive,
+    options,
+    skipBadSectors,
+    keep: { ranges: [...keptRanges, ...givenUpRanges], strays: options.keep?.strays === true },
+    startRecord,
+    zonesLeft: planZones(startRecord, drive.journal.maxZoneSectors, options),
+    skippedSectors: givenUp,
+    boundary: startRecord.zoneStart,
+    isFenceHeld: false,
+    zoneInDoubt: undefined,
+    readAhead: undefined,
+  };
+}
+
+function isAskedToPause({ options }: Run): boolean {
+  return options.signal?.aborted === true;
+}
+
+function warnOfSkipped(observer: Observer, sectors: readonly number[]): void {
+  if (sectors.length === 0) return;
+  observer.onWarning?.(`Bad sectors were skipped, and are not converted: ${listSectors(sectors)}.`);
+}
+
+function reportProgress({ options, startRecord: { scopeStart, scopeEnd }, boundary }: Run): void {
+  const isEncrypting = options.direction === "encrypt";
+  const doneSectors = isEncrypting ? boundary - scopeStart : scopeEnd - boundary;
+  options.onProgress?.({
+    label: isEncrypting ? "Encrypting" : "Decrypting",
+    done: doneSectors * SECTOR_BYTES,
+    total: (scopeEnd - scopeStart) * SECTOR_BYTES,
+    unit: "bytes",
+  });
+}
+
+function outcomeOf(run: Run): ConversionOutcome {
+  const { options, startRecord, skippedSectors } = run;
+  const goal = options.direction === "encrypt" ? startRecord.scopeEnd : startRecord.scopeStart;
+  if (run.boundary === goal) return { skippedSectors };
+  return { pausedBy: isAskedToPause(run) ? "asked" : "stop-at", skippedSectors };
 }

@@ -104,7 +104,7 @@ test("a power cut under a writing OS loses nothing", async (t) => t.true((await 
 const FLUSHES = {
   "after a record": [/^[^\n]*\.commit /, (skip) => cutsInConversion("encrypt", skip)],
   "after a zone": [/^([^\n]*\n)?[^\n]*bad-sectors\.js/, (skip) => cutsInConversion("decrypt", skip)],
-  "after a zone is fenced off": [/^[^\n]*prepareNext/, cutsUnderWriter],
+  "after a zone is fenced off": [/^[^\n]*holdFence/, cutsUnderWriter],
   "before recovery": [/^([^\n]*\n)?[^\n]*at (async )?recover /, cutsAfterKill],
 };
 for (const [name, [caller, check]] of Object.entries(FLUSHES)) {
