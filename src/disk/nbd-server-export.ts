@@ -1,3 +1,4 @@
+// Checks each NBD request, and carries it out on the block device that all connections share.
 import { errorCode } from "../errors.js";
 import { MIB } from "../sizes.js";
 import type { BlockDevice } from "./block-device.js";
@@ -38,79 +39,118 @@ const ERRNO_BY_CODE: Readonly<Record<string, number>> = {
 
 const ZEROES = new Uint8Array(MIB);
 
-export function exportDevice(device: BlockDevice, { readOnly, trim, onError }: ExportOptions): Export {
-  const writing = FLAG.SEND_FUA | FLAG.SEND_WRITE_ZEROES | (trim ? FLAG.SEND_TRIM : 0);
-  let flushFailure: { error: unknown } | undefined;
-  let lastFlush: Promise<void> = Promise.resolve();
-  let nextFlush: Promise<void> | undefined;
+/** The protocol's success, where a reply has an error number. */
+const NO_ERROR = 0;
 
-  // Linux reports a failed write-back once and then forgets the data, so a later success would prove nothing.
-  async function flushDevice(): Promise<void> {
-    nextFlush = undefined;
-    if (flushFailure) throw flushFailure.error;
+/** Whether a command changes what the device holds. */
+function isChange(command: number): boolean {
+  return command === CMD.WRITE || command === CMD.WRITE_ZEROES || command === CMD.TRIM;
+}
+
+function allowedFlagsOf(command: number): number {
+  return command === CMD.WRITE_ZEROES ? CMD_FLAG.FUA | CMD_FLAG.NO_HOLE : CMD_FLAG.FUA;
+}
+
+/** The error number with which a request is refused, or NO_ERROR. The first rule that applies decides. */
+function refusalOf(request: Request, sizeBytes: number, { readOnly, trim }: ExportOptions): number {
+  const { command, flags, offsetBytes, lengthBytes } = request;
+  if (flags & ~allowedFlagsOf(command)) return ERRNO.EINVAL;
+  if (readOnly && isChange(command)) return ERRNO.EPERM;
+  if (command === CMD.TRIM && !trim) return ERRNO.EINVAL;
+
+  const isInside = offsetBytes + lengthBytes <= sizeBytes;
+  switch (command) {
+    case CMD.FLUSH:
+      return NO_ERROR;
+    case CMD.READ:
+    case CMD.TRIM:
+      return isInside ? NO_ERROR : ERRNO.EINVAL;
+    case CMD.WRITE:
+    case CMD.WRITE_ZEROES:
+      return isInside ? NO_ERROR : ERRNO.ENOSPC;
+    default:
+      return ERRNO.EINVAL;
+  }
+}
+
+/** What the handshake tells a client that it may ask for. */
+function transmissionFlagsOf({ readOnly, trim }: ExportOptions): number {
+  const always = FLAG.HAS_FLAGS | FLAG.SEND_FLUSH | FLAG.CAN_MULTI_CONN;
+  if (readOnly) return always | FLAG.READ_ONLY;
+  const writable = always | FLAG.SEND_FUA | FLAG.SEND_WRITE_ZEROES;
+  return trim ? writable | FLAG.SEND_TRIM : writable;
+}
+
+/** Zeroes are written like any data, because a hole under a cipher would read back as noise. */
+async function writeZeroes(device: BlockDevice, offsetBytes: number, lengthBytes: number): Promise<void> {
+  for (let doneBytes = 0; doneBytes < lengthBytes; doneBytes += ZEROES.length) {
+    await device.write(ZEROES.subarray(0, lengthBytes - doneBytes), offsetBytes + doneBytes);
+  }
+}
+
+/**
+ * Returns a function that flushes the device, one flush at a time. A flush that is under way may have missed a
+ * caller's write, so all who ask during it share the next one.
+ */
+function sharedFlush(device: BlockDevice): () => Promise<void> {
+  let firstFailure: { error: unknown } | undefined;
+  let latestFlush: Promise<void> = Promise.resolve();
+  /** The flush that has been asked for and has not begun. */
+  let waitingFlush: Promise<void> | undefined;
+
+  async function beginFlush(): Promise<void> {
+    waitingFlush = undefined;
+    // Linux reports a failed write-back once and then forgets the data, so a later success would prove nothing.
+    if (firstFailure) throw firstFailure.error;
     try {
       await device.flush();
     } catch (error) {
-      flushFailure = { error };
+      firstFailure = { error };
       throw error;
     }
   }
 
-  /** Flushes run one at a time. Everybody who asks during one shares the next. */
-  async function flush(): Promise<void> {
-    if (readOnly) return;
-    nextFlush ??= lastFlush.then(flushDevice, flushDevice);
-    lastFlush = nextFlush;
-    await nextFlush;
-  }
+  return async () => {
+    waitingFlush ??= latestFlush.then(beginFlush, beginFlush);
+    latestFlush = waitingFlush;
+    await waitingFlush;
+  };
+}
 
-  function objection({ command, flags, offsetBytes, lengthBytes }: Request): number {
-    const allowedFlags = CMD_FLAG.FUA | (command === CMD.WRITE_ZEROES ? CMD_FLAG.NO_HOLE : 0);
-    if (flags & ~allowedFlags) return ERRNO.EINVAL;
-    const inside = offsetBytes + lengthBytes <= device.sizeBytes;
-    switch (command) {
-      case CMD.FLUSH:
-        return 0;
-      case CMD.READ:
-        return inside ? 0 : ERRNO.EINVAL;
-      case CMD.WRITE:
-      case CMD.WRITE_ZEROES:
-        return readOnly ? ERRNO.EPERM : inside ? 0 : ERRNO.ENOSPC;
-      case CMD.TRIM:
-        return readOnly ? ERRNO.EPERM : inside && trim ? 0 : ERRNO.EINVAL;
-      default:
-        return ERRNO.EINVAL;
-    }
-  }
-
-  // Zeroes are written like any data: a hole under a cipher would read back as noise.
-  async function writeZeroes(offsetBytes: number, lengthBytes: number): Promise<void> {
-    for (let done = 0; done < lengthBytes; done += ZEROES.length) {
-      await device.write(ZEROES.subarray(0, lengthBytes - done), offsetBytes + done);
-    }
-  }
+export function exportDevice(device: BlockDevice, options: ExportOptions): Export {
+  const { readOnly, trim, onError } = options;
+  const flush = readOnly ? async (): Promise<void> => {} : sharedFlush(device);
 
   async function perform(request: Request, payload: Uint8Array): Promise<number> {
-    const refusal = objection(request);
-    if (refusal !== 0) return refusal;
+    const refusal = refusalOf(request, device.sizeBytes, options);
+    if (refusal !== NO_ERROR) return refusal;
     const { command, flags, offsetBytes, lengthBytes } = request;
     try {
-      if (command === CMD.READ) await device.read(payload, offsetBytes);
-      else if (command === CMD.WRITE) await device.write(payload, offsetBytes);
-      else if (command === CMD.WRITE_ZEROES) await writeZeroes(offsetBytes, lengthBytes);
-      else if (command === CMD.TRIM) await trim?.(offsetBytes, lengthBytes);
-      if (command === CMD.FLUSH || (flags & CMD_FLAG.FUA && command !== CMD.READ)) await flush();
-      return 0;
+      switch (command) {
+        case CMD.READ:
+          await device.read(payload, offsetBytes);
+          break;
+        case CMD.WRITE:
+          await device.write(payload, offsetBytes);
+          break;
+        case CMD.WRITE_ZEROES:
+          await writeZeroes(device, offsetBytes, lengthBytes);
+          break;
+        case CMD.TRIM:
+          await trim?.(offsetBytes, lengthBytes);
+          break;
+        case CMD.FLUSH:
+          await flush();
+          break;
+      }
+      // FUA, "force unit access", asks that a change be durable before its reply is sent.
+      if (isChange(command) && flags & CMD_FLAG.FUA) await flush();
+      return NO_ERROR;
     } catch (error) {
       onError?.(error);
       return ERRNO_BY_CODE[errorCode(error) ?? ""] ?? ERRNO.EIO;
     }
   }
 
-  return {
-    sizeBytes: device.sizeBytes,
-    transmissionFlags: FLAG.HAS_FLAGS | FLAG.SEND_FLUSH | FLAG.CAN_MULTI_CONN | (readOnly ? FLAG.READ_ONLY : writing),
-    perform,
-    flush,
-  };
+  return { sizeBytes: device.sizeBytes, transmissionFlags: transmissionFlagsOf(options), perform, flush };
 }
