@@ -4,6 +4,7 @@
 ; The loader is entered with dl = the BIOS drive and dh = how many copies were passed over.
 
 %include "memory.asm"
+%include "chs.asm"
 
 %ifdef RESCUE
   %define MAGIC RESCUE_BOOT_MAGIC
@@ -114,16 +115,40 @@ load_image:
         cmp     ebp, CRC_RESIDUE
         ret
 
-; Reads by sector number, or by cylinder, head and sector if the BIOS will not.
-; in:  eax = sector, dl = drive, es:0 = buffer
-; out: CF set on failure
-read_sector:
-        pushad
-        push    dword 0
+; Asks the BIOS how it divides the drive into tracks.
+; in:  dl = drive
+; out: ecx = sectors per track, ebx = heads, si = the dx that came in; or a jump to %1 with CF set
+; clobbers: dx, di
+%macro ask_geometry 1
+        push    dx
         push    eax
-        push    es
-        push    0
-        push    1
+        push    es                      ; for a floppy, the BIOS points es:di at a table of its own
+        mov     ah, DISK_GEOMETRY
+        int     0x13                    ; dh = the last head, the low six bits of cl = sectors per track
+        pop     es
+        pop     eax
+        pop     si
+        jc      %1
+        movzx   ebx, dh
+        inc     bx
+        and     ecx, CHS_SECTOR_MASK
+        stc
+        jz      %1                      ; tracks of no sectors would mean a division by zero
+%endmacro
+
+; Reads one sector by its number, or by cylinder, head and sector (see chs.asm) if the BIOS will not.
+; A sector beyond the last cylinder that CHS can name is read from the wrong place, which the CRC then shows.
+; in:  eax = sector number, dl = drive, es:0 = buffer
+; out: CF set on failure
+; clobbers: nothing
+read_sector:
+.by_number:
+        pushad
+        push    dword 0                 ; a `packet` on the stack, last field first: the sector's high half,
+        push    eax                     ; its low half,
+        push    es                      ; the buffer's segment
+        push    0                       ; and offset,
+        push    1                       ; and the count
         push    packet_size
         mov     si, sp
         mov     ah, DISK_READ | EXTENDED
@@ -131,37 +156,19 @@ read_sector:
         int     0x13
         popa                            ; drops the packet and keeps CF
         popad
-%if MEDIUM_SECTOR_BYTES == SECTOR_BYTES
+%if MEDIUM_SECTOR_BYTES == SECTOR_BYTES ; a CD, with its larger sectors, is read by number only
         jnc     .done
+.by_geometry:
         pushad
-        push    dx
-        push    eax
-        push    es
-        mov     ah, DISK_GEOMETRY
-        int     0x13
-        pop     es
-        pop     eax
-        pop     si
-        jc      .restore
-        movzx   ebx, dh
-        inc     bx
-        and     ecx, CHS_SECTOR_MASK
-        stc
-        jz      .restore
+        ask_geometry .restore
         xor     edx, edx
-        div     ecx
-        mov     cx, dx
-        inc     cx
-        xor     dx, dx
-        div     ebx
-        mov     ch, al
-        shl     ah, 6
-        or      cl, ah
-        mov     ax, si
-        mov     dh, dl
+        divide_into_chs ecx, ebx        ; eax = cylinder, dl = head, cx = sector
+        pack_cylinder
+        mov     ax, si                  ; al = drive
+        mov     dh, dl                  ; dh = head
         mov     dl, al
-        xor     bx, bx
-        mov     ax, DISK_READ << 8 | 1
+        xor     bx, bx                  ; es:bx = buffer
+        mov     ax, DISK_READ << 8 | 1  ; one sector
         int     0x13
 .restore:
         popad

@@ -1,5 +1,7 @@
 ; The drive as it is, through the BIOS.
 
+%include "chs.asm"
+
 DISK_TRIES              equ 3
 STATUS_INVALID          equ 0x01
 STATUS_WRITE_PROTECTED  equ 0x03
@@ -66,7 +68,7 @@ select_drive:
         jc      .done
         and     cl, CHS_SECTOR_MASK
         mov     [sectors_per_track], cl
-        mov     [heads], dh
+        mov     [heads], dh             ; the BIOS gives the last head, counted from 0
         inc     word [heads]
 .done:
         pop     es
@@ -104,26 +106,25 @@ disk_transfer:
         pop     es
         popad
         ret
+
+; Transfers one sector by cylinder, head and sector (see chs.asm), or fails if those cannot name it.
+; in:  bh = DISK_READ, DISK_WRITE or DISK_VERIFY; edx:eax = sector number, edi = linear address
+; out: CF set and disk_status non-zero on failure
+; clobbers: eax, bx, cx, edx, edi, es
 .one_by_geometry:
         test    edx, edx
         jnz     .unreachable
-        cmp     [sectors_per_track], dl
+        cmp     [sectors_per_track], dl ; dl is 0, which stands for an unknown geometry
         je      .unreachable
-        div     dword [sectors_per_track]
-        mov     cx, dx
-        inc     cx
-        xor     dx, dx
-        div     dword [heads]
+        divide_into_chs dword [sectors_per_track], dword [heads]
         cmp     eax, CHS_CYLINDERS
         jae     .unreachable
-        mov     dh, dl
-        mov     ch, al
-        shl     ah, 6
-        or      cl, ah
+        mov     dh, dl                  ; dh = head
+        pack_cylinder
         mov     ah, bh
-        mov     al, 1
+        mov     al, 1                   ; one sector
         call    point_at
-        mov     bx, di
+        mov     bx, di                  ; es:bx = buffer
         jmp     bios_disk
 .unreachable:
         mov     byte [disk_status], STATUS_INVALID

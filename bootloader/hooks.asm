@@ -183,6 +183,28 @@ serve_packet:
 .done:
         ret
 
+; The reverse of the division in chs.asm:
+;       sector number = (cylinder * heads + head) * sectors per track + sector - 1
+; in:  cx = cylinder and sector as INT 13h packs them, dh = head
+; out: eax = sector number, edx = head, ecx = sector - 1; or a jump to %1 if the drive has no such head or sector
+%macro chs_to_sector_number 1
+        movzx   edx, dh
+        cmp     edx, [heads]
+        jae     %1
+        movzx   eax, cl
+        shl     ax, 8 - CHS_SECTOR_BITS ; ah = the top two bits of cl
+        mov     al, ch                  ; eax = cylinder
+        imul    eax, [heads]
+        add     eax, edx                ; eax = track
+        imul    eax, [sectors_per_track]
+        and     ecx, CHS_SECTOR_MASK
+        dec     cx                      ; there is no sector 0: it becomes 0xffff, and fails the next test
+        cmp     cx, [sectors_per_track]
+        jae     %1
+        add     eax, ecx
+%endmacro
+
+; Serves a read, write or verify that names its first sector by cylinder, head and sector.
 ; Formatting and transfers with error-correction bytes would bypass the cipher, and fail as invalid.
 ; in: the caller's ax, bx, cx, dh and es; bp = `caller`
 ; clobbers: all general registers but bp; es
@@ -197,22 +219,9 @@ serve_geometry:
         mov     bx, ax
         pop     eax
         call    linear_address
-        movzx   edx, dh
-        cmp     edx, [heads]
-        jae     .done
-        movzx   eax, cl
-        shl     ax, 2
-        mov     al, ch                  ; cylinder
-        imul    eax, [heads]
-        add     eax, edx
-        imul    eax, [sectors_per_track]
-        and     ecx, CHS_SECTOR_MASK
-        dec     cx
-        cmp     cx, [sectors_per_track]
-        jae     .done
-        add     eax, ecx
-        xor     dx, dx
-        mov     cl, bl
+        chs_to_sector_number .done
+        xor     dx, dx                  ; edx:eax = first sector
+        mov     cl, bl                  ; cx = count
         mov     bl, 0
         push    cs
         pop     es
