@@ -1,3 +1,4 @@
+// Plain, half-encrypted and encrypted disks of a built-in guest system, for scenarios to run against.
 import { copyFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Observer } from "../src/progress.js";

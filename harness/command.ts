@@ -1,3 +1,4 @@
+// Runs trackzero's own command line as a child process, and checks its exit code.
 import { execa } from "execa";
 import { TrackzeroError } from "../src/errors.js";
 import { packagePath } from "../src/host/package.js";

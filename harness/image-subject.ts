@@ -1,3 +1,4 @@
+// Plain, half-encrypted and encrypted copies of a user's disk image, for scenarios to run against.
 import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { using } from "../src/disk/block-device.js";

@@ -1,3 +1,5 @@
+// The public exports of the test harness: virtual machines, guest images, scenarios and reports.
+
 export { type DebianOptions, debianGuest } from "../vm-images/debian.js";
 export { copyImage } from "../vm-images/disk-image.js";
 export { type SmallGuestOptions, smallGuest } from "../vm-images/small.js";

@@ -1,3 +1,4 @@
+// The trial boot before encryption: starts a disk in a virtual machine and checks that its password works.
 import { accessSync, constants } from "node:fs";
 import type { Observer } from "../src/progress.js";
 import type { Bus, VmOptions } from "./driver/options.js";

@@ -1,3 +1,4 @@
+// Answers the boot loader's password prompt in a virtual machine, and tells whether the drive was unlocked.
 import { HANDOFF, HANDOFF_MAGIC, HANDOFF_OFFSET, RESERVED_BYTES } from "../src/system/layout.js";
 import { waitDuringBoot } from "./driver/boot-wait.js";
 import type { Vm } from "./driver/vm-interface.js";

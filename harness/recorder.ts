@@ -1,3 +1,4 @@
+// Records the steps of one scenario for the report, with their times, screens and serial logs.
 import { errorMessage } from "../src/errors.js";
 import type { Observer } from "../src/progress.js";
 import { takeScreenshot } from "./driver/screenshot.js";

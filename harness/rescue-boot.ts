@@ -1,3 +1,4 @@
+// Boots a rescue disk in a virtual machine, to check that it starts and that the password opens it.
 import type { Observer } from "../src/progress.js";
 import { waitForBootScreen } from "./driver/boot-wait.js";
 import { withVm } from "./driver/vm.js";

@@ -1,3 +1,4 @@
+// Runs one scenario in a scratch folder, and returns its outcome with the steps that it took.
 import { withScratchFolder } from "../src/host/folders.js";
 import type { Observer } from "../src/progress.js";
 import { createRecorder, type Snapshot, type Status, type StepResult, statusAfter } from "./recorder.js";

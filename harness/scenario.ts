@@ -1,3 +1,4 @@
+// The types for writing a scenario: a test that boots, damages or repairs a disk in a virtual machine.
 import type { BlockDevice } from "../src/disk/block-device.js";
 import type { ImageFormat } from "../src/disk/image.js";
 import type { CommandOptions, CommandResult } from "./command.js";

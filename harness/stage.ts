@@ -1,3 +1,4 @@
+// The actions that a scenario can take, such as copying a disk, booting it and typing the password.
 import { createHash, randomBytes } from "node:crypto";
 import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";

@@ -1,3 +1,4 @@
+// Runs the scenarios against a disk image or a built-in guest, and gathers their results into a report.
 import { UsageError } from "../src/errors.js";
 import { chooseAccelerator, findAccelerator } from "../src/host/accelerator.js";
 import { withScratchFolder } from "../src/host/folders.js";

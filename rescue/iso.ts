@@ -1,3 +1,4 @@
+// Builds a drive's rescue disk as an image for a CD or a USB stick, and reads one back and checks it.
 import { randomBytes } from "node:crypto";
 import { open, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";

@@ -1,3 +1,4 @@
+// The assembler sources and settings for the rescue disk's two boot sectors and its main program.
 import { BOOT_SECTOR, loaderProgram, type Program, type Variant } from "../src/system/loader/programs.js";
 import * as layout from "./layout.js";
 

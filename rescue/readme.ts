@@ -1,3 +1,4 @@
+// The text of the README.TXT on a rescue disk.
 import type { Descriptor } from "../src/system/descriptor.js";
 
 /** README.TXT, for somebody who holds the disk and nothing else. */

@@ -1,3 +1,5 @@
+// The kinds of error that trackzero reports to its user, and helpers to read any error's code and message.
+
 /** Why an operation did not happen. The command line turns each kind into an exit code. */
 export type ErrorKind = "failed" | "usage" | "wrong-password" | "refused";
 

@@ -1,3 +1,5 @@
+// The types through which a caller follows a long operation's progress, hears its warnings and stops it.
+
 /** How far one step of a long operation has come. A step of unknown length has a label alone. */
 export interface Progress {
   readonly label: string;

@@ -1,3 +1,4 @@
+// Units of bytes, and the parsing and formatting of sizes such as 64M or 1.5 GiB.
 import { UsageError } from "./errors.js";
 
 export const KIB: number = 1024;

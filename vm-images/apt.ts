@@ -1,3 +1,4 @@
+// Downloads Debian packages for the guest images, without installing anything on this machine.
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { withScratchFolder } from "../src/host/folders.js";

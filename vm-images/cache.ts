@@ -1,3 +1,4 @@
+// The cache of guest images and their parts, each built once and found again by a hash of its inputs.
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdir, open, readdir, readFile, rename, rm, stat, utimes } from "node:fs/promises";

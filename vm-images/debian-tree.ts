@@ -1,3 +1,4 @@
+// Installs Debian 12 into a tar archive with mmdebstrap, and fetches further packages to suit it.
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { execa } from "execa";

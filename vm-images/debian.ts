@@ -1,3 +1,4 @@
+// Builds the Debian guest: a bootable disk image of stock Debian 12, with a root shell on its serial port.
 import { existsSync } from "node:fs";
 import { mkdir, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";

@@ -1,3 +1,4 @@
+// Helpers that build a raw disk image without mounting it: partition table, ext4, swap and GRUB.
 import { open, readFile, truncate, writeFile } from "node:fs/promises";
 import { SECTOR_BYTES, using } from "../src/disk/block-device.js";
 import { runTool } from "../src/host/run.js";

@@ -1,3 +1,4 @@
+// Copies chosen Linux kernel modules with their dependencies, and indexes them for busybox's modprobe.
 import { cp, readdir, readFile, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { TrackzeroError } from "../src/errors.js";

@@ -1,3 +1,4 @@
+// Known texts planted in every guest image, which tests search for to show that no plaintext is left.
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { SECTOR_BYTES } from "../src/disk/block-device.js";

@@ -1,3 +1,4 @@
+// Packs this machine's Node and this build of trackzero into a tar archive, to install in a guest.
 import { existsSync, realpathSync } from "node:fs";
 import { cp, mkdir, readFile, rm, symlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";

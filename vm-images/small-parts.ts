@@ -1,3 +1,4 @@
+// Picks the small guest's kernel, modules, programs and libraries out of Debian's packages.
 import { existsSync } from "node:fs";
 import { cp, mkdir, readdir, readFile, rm, symlink } from "node:fs/promises";
 import { join } from "node:path";

@@ -1,3 +1,4 @@
+// Builds the small guest: a disk image of GRUB, Linux and busybox that boots to a root shell in seconds.
 import { cp, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { packagePath } from "../src/host/package.js";

@@ -1,3 +1,4 @@
+// Waits for a booting virtual machine, and fails early if the boot is stuck.
 import { stripVTControlCharacters } from "node:util";
 import { type Sample, stallDetector } from "./stall.js";
 import type { Vm } from "./vm-interface.js";

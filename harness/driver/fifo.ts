@@ -1,3 +1,4 @@
+// A temporary named pipe, for secrets that a program wants as a file but no disk may hold.
 import { join } from "node:path";
 import { withScratchFolder } from "../../src/host/folders.js";
 import { runTool } from "../../src/host/run.js";

@@ -1,3 +1,4 @@
+// Presses keys on a virtual machine's US keyboard, no faster than the guest reads them.
 import { setTimeout as sleep } from "node:timers/promises";
 import { UsageError } from "../../src/errors.js";
 import { readMemory } from "./memory.js";

@@ -1,3 +1,4 @@
+// Reads and searches a virtual machine's memory, and reads its text screen from there.
 import { constants, openSync } from "node:fs";
 import { Socket } from "node:net";
 import { TrackzeroError } from "../../src/errors.js";

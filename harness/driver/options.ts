@@ -1,3 +1,4 @@
+// The options that describe a virtual machine, and the QEMU arguments that they become.
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { UsageError } from "../../src/errors.js";

@@ -1,3 +1,4 @@
+// Starts a QEMU process, or connects to one that is already running.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { connect } from "node:net";

@@ -1,3 +1,4 @@
+// A client for the QEMU Machine Protocol (QMP), through which a running QEMU is controlled.
 import { createInterface } from "node:readline";
 import type { Duplex } from "node:stream";
 import { TrackzeroError } from "../../src/errors.js";

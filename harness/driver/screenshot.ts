@@ -1,3 +1,4 @@
+// Takes a picture of a virtual machine's display, as a PNG image.
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { crc32, deflateSync } from "node:zlib";

@@ -1,3 +1,4 @@
+// A virtual machine's serial port: sends it text, keeps what the guest prints, and waits for a pattern.
 import type { Duplex } from "node:stream";
 import { stripVTControlCharacters } from "node:util";
 import { describePattern, findPattern, type Pattern, type WaitOptions, type WaitUntil } from "./waiting.js";

@@ -1,3 +1,4 @@
+// Runs commands and writes files in a guest, through a root shell on its serial port.
 import type { SerialPort } from "./serial-port.js";
 import type { WaitOptions, WaitUntil } from "./waiting.js";
 

@@ -1,3 +1,4 @@
+// The `Vm` interface: everything that a caller can do with a running virtual machine.
 import type { Qmp } from "./qmp.js";
 import type { SerialPort } from "./serial-port.js";
 import type { ShellResult } from "./shell.js";

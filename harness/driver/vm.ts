@@ -1,3 +1,4 @@
+// Starts or attaches to a QEMU virtual machine, and implements the `Vm` interface on it.
 import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";

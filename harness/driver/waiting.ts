@@ -1,3 +1,4 @@
+// What every wait on a virtual machine shares: its options, pattern matching, and the error that shows the screen.
 import { TrackzeroError } from "../../src/errors.js";
 
 export type Pattern = string | RegExp;

@@ -1,3 +1,5 @@
+// Escapes text for XML and HTML.
+
 const ENTITIES: Readonly<Record<string, string>> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 
 /** Text as the content or a double-quoted attribute of an XML or HTML element. XML allows no control characters. */

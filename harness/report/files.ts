@@ -1,3 +1,4 @@
+// Writes the report of `trackzero verify` into a folder, as JUnit XML, JSON and HTML.
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Report } from "../verify.js";

@@ -1,3 +1,4 @@
+// The report of `trackzero verify` as one self-contained HTML page.
 import type { Snapshot, Status, StepResult } from "../recorder.js";
 import type { ScenarioResult } from "../run-scenario.js";
 import type { Report } from "../verify.js";

@@ -1,3 +1,4 @@
+// The report of `trackzero verify` as JUnit XML.
 import type { ScenarioResult } from "../run-scenario.js";
 import type { Report } from "../verify.js";
 import { escapeMarkup } from "./escape.js";

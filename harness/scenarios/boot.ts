@@ -1,3 +1,4 @@
+// Scenarios of ordinary use: unlocking, writing, decrypting, and checking the disk and RAM for leaks or damage.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { readSectors } from "../../src/disk/block-device.js";

@@ -1,3 +1,4 @@
+// The list of all scenarios, in the order in which `trackzero verify` runs them.
 import type { Scenario } from "../scenario.js";
 import { bootScenarios } from "./boot.js";
 import { powerScenarios } from "./power.js";

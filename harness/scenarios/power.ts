@@ -1,3 +1,4 @@
+// Scenarios in which the machine hibernates, or loses power in the middle of encrypting.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { previewDrive } from "../../src/convert/view.js";

@@ -1,3 +1,4 @@
+// Scenarios of recovery: starting, repairing or decrypting a drive with its backup loader or its rescue disk.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { BOOT_CODE_BYTES, KEY_DATA_SECTOR, LOADER_SECTORS, TRACK_SECTORS } from "../../src/system/layout.js";

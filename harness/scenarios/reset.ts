@@ -1,3 +1,4 @@
+// Scenarios in which a rescue disk resets a forgotten password.
 import { join } from "node:path";
 import { EXIT_PAUSED } from "../command.js";
 import type { Scenario, Stage, TestDisk } from "../scenario.js";

@@ -1,3 +1,4 @@
+// Helpers for scenarios: reading a drive's status, and checking that its encrypted part holds no plaintext.
 import assert from "node:assert/strict";
 import { findPlaintext } from "../plaintext-scan.js";
 import type { Stage, TestDisk } from "../scenario.js";

@@ -1,3 +1,4 @@
+// Scenarios in which the running system updates its boot files or overwrites the first track, and must still boot.
 import assert from "node:assert/strict";
 import type { VmDisk } from "../driver/options.js";
 import type { Vm } from "../driver/vm-interface.js";

@@ -1,3 +1,4 @@
+// The types for a command's row in the command tables, and for the module that implements the command.
 import type { Command } from "commander";
 
 /**

@@ -1,3 +1,4 @@
+// The options, checks and notices shared by the commands that back up or rewrite a volume's header.
 import type { Command } from "commander";
 import { UsageError } from "../errors.js";
 import type { Credentials } from "../volume/credentials.js";

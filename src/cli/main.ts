@@ -1,3 +1,4 @@
+// The command line's entry point: runs the command, and turns any error into a message and an exit code.
 import { CommanderError } from "commander";
 import { DataLossError, errorCode, errorMessage, RefusedError, TrackzeroError } from "../errors.js";
 import { EXIT_CODES, printable, say } from "./output.js";

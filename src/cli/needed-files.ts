@@ -1,3 +1,4 @@
+// Lists the input files that a command line names, so that no output overwrites one of them.
 import type { NeededFiles } from "../volume/needed-files.js";
 
 /** The disk, and the files that a command's flags have it read. The library never sees some, such as password files. */

@@ -1,3 +1,4 @@
+// Runs a long operation with its progress and warnings on standard error, and lets Ctrl-C stop it.
 import { TrackzeroError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { stepDisplay } from "./step-display.js";

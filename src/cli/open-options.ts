@@ -1,3 +1,4 @@
+// The options of every command that opens a volume, and the code that opens it as they ask.
 import type { Command } from "commander";
 import type { PrfName } from "../crypto/kdf.js";
 import { UsageError } from "../errors.js";

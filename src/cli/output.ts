@@ -1,3 +1,4 @@
+// Prints results, messages and tables for the command line, and defines its exit codes.
 import type { ErrorKind } from "../errors.js";
 
 export const EXIT_CODES: Readonly<Record<ErrorKind | "paused", number>> = {

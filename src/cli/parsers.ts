@@ -1,3 +1,4 @@
+// Parsers for option values: a whole number in a range, one name from a list, and an option that may repeat.
 import { UsageError } from "../errors.js";
 
 /** An option parser for a whole number within bounds. */

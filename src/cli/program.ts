@@ -1,3 +1,4 @@
+// Builds the tree of commands from the command tables, loading only the modules that are needed.
 import { Command } from "commander";
 import { packageVersion } from "../host/package.js";
 import type { CommandModule, CommandRow } from "./command-row.js";

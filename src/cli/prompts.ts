@@ -1,3 +1,4 @@
+// Asks questions at the terminal: for a secret, a text, a choice, or a yes or no.
 import { TrackzeroError, UsageError } from "../errors.js";
 import { type CommonFlags, releaseOutput } from "./output.js";
 

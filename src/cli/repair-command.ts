@@ -1,3 +1,4 @@
+// The options and the action that all the `trackzero system repair` commands share.
 import type { Command } from "commander";
 import { type Repair, repairSystem } from "../system/operations.js";
 import { observed } from "./observer.js";

@@ -1,3 +1,4 @@
+// The password, keyfile and PIM options, and reading a password from a file, standard input or the terminal.
 import type { Command } from "commander";
 import { errorCode, errorMessage, UsageError } from "../errors.js";
 import { isWindowsNullDevice } from "../host/paths.js";

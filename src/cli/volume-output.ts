@@ -1,3 +1,4 @@
+// What the `volume` commands put on standard output: a volume's properties, a count of copied files, or data.
 import { RefusedError, UsageError } from "../errors.js";
 import { formatSize } from "../sizes.js";
 import type { TransferResult } from "../volume/files/transfer.js";

@@ -1,3 +1,4 @@
+// Repairs a sector that a power cut left part plaintext and part ciphertext, by its recorded checksum.
 import type { SectorCipher } from "../crypto/sector-cipher.js";
 
 const BLOCK_BYTES = 16;

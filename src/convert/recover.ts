@@ -1,3 +1,4 @@
+// Recovers from an interrupted encryption or decryption, by making the sectors being rewritten all ciphertext.
 import { fingerprintSectors } from "../crypto/fingerprint.js";
 import type { SectorCipher } from "../crypto/sector-cipher.js";
 import type { XtsPool } from "../crypto/xts-pool.js";

@@ -1,3 +1,4 @@
+// Shows a partly encrypted drive as all plaintext or all ciphertext, even while it is being converted.
 import type { SectorCipher } from "../crypto/sector-cipher.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { cipherDevice } from "../disk/cipher-device.js";

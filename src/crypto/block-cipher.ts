@@ -1,3 +1,4 @@
+// One interface to every block cipher, whether OpenSSL, WebAssembly or TypeScript implements it.
 import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
 import { createBlowfish } from "./blowfish.js";
 import { discard } from "./bytes.js";

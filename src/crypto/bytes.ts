@@ -1,3 +1,4 @@
+// Byte operations for the ciphers' hot paths: XOR, copying, and wiping and freeing a buffer.
 import { MessageChannel, type MessagePort } from "node:worker_threads";
 
 let closedPort: MessagePort | undefined;

@@ -1,3 +1,4 @@
+// The table of ciphers and cascades, with their key sizes and the modes and formats that allow them.
 import { UsageError } from "../errors.js";
 
 export type ModeName = "xts" | "lrw" | "cbc";

@@ -1,3 +1,4 @@
+// The hash functions, and the computation of one block of PBKDF2 with any of them.
 import { acquireKernel, type Constant, type Kernel, type KernelExports } from "./kernel.js";
 import { nativeAddon } from "./native.js";
 import { secretBytes } from "./secret-memory.js";

@@ -1,3 +1,4 @@
+// Derives keys from passwords with PBKDF2 or Argon2id, moving long derivations to other threads.
 import { setMaxListeners } from "node:events";
 import { setImmediate as letOthersRun } from "node:timers/promises";
 import type { Argon2Cost } from "./argon2.js";

@@ -1,3 +1,4 @@
+// Loads the WebAssembly modules built from kernels/, and wipes their instances for reuse.
 import { readFileSync } from "node:fs";
 import { packagePath } from "../host/package.js";
 

@@ -1,3 +1,5 @@
+// The interface for encrypting 512-byte data units in place, and the checks that every mode shares.
+
 /** A data unit is 512 bytes, whatever the sector size of the device. */
 export const UNIT_BYTES: number = 512;
 

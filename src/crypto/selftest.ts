@@ -1,3 +1,4 @@
+// Tests every cipher, mode, hash and key derivation against known answers.
 import { errorMessage } from "../errors.js";
 import { createBlockCipher } from "./block-cipher.js";
 import { type BlockCipherName, CIPHERS } from "./ciphers.js";

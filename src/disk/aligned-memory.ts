@@ -1,3 +1,5 @@
+// Buffers that are aligned for direct I/O, and that worker threads can share.
+
 const PAGE_BYTES = 0x10000;
 const ALIGNMENT_BYTES = 4096;
 

@@ -1,3 +1,4 @@
+// The `BlockDevice` interface that carries all disk I/O, with helpers to read, write and close one.
 import { TrackzeroError } from "../errors.js";
 
 export const SECTOR_BYTES: number = 512;

@@ -1,3 +1,4 @@
+// An encrypted device seen as plaintext: reads are decrypted and writes are encrypted.
 import type { SectorCipher } from "../crypto/sector-cipher.js";
 import { type BlockDevice, SECTOR_BYTES } from "./block-device.js";
 import { wholeSectors } from "./whole-sectors.js";

@@ -1,3 +1,4 @@
+// Locks a file or device against other writers, and refuses one that is already in use.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:fs";

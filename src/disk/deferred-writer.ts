@@ -1,3 +1,4 @@
+// A device that stays open for reading only until its first write, and is then reopened for writing.
 import type { BlockDevice } from "./block-device.js";
 
 /** Reads from `reader` until the first write. That closes the reader, and all goes to the writer from then on. */

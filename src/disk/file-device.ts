@@ -1,3 +1,4 @@
+// A regular file or a kernel block device, opened as a `BlockDevice`.
 import { constants, read, write } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { errorCode, errorMessage, TrackzeroError } from "../errors.js";

@@ -1,3 +1,4 @@
+// Recognises a disk image's format, such as qcow2 or VMDK, by its signature.
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "./block-device.js";
 import { openFileDevice } from "./file-device.js";
 

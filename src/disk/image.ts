@@ -1,3 +1,4 @@
+// Opens a block device, or a disk image in any supported format, as a device of raw sectors.
 import { type BlockDevice, SECTOR_BYTES } from "./block-device.js";
 import { type FileDeviceOptions, openFileDevice } from "./file-device.js";
 import { type Image, type ImageFormat, probeFormat } from "./image-format.js";

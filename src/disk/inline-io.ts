@@ -1,3 +1,4 @@
+// Speeds up a file's small reads and writes by making them synchronously while the page cache answers them.
 import { readSync, writeSync } from "node:fs";
 import { KIB } from "../sizes.js";
 import { type BlockDevice, checkRange } from "./block-device.js";

@@ -1,3 +1,4 @@
+// An array of bytes in memory, as a device.
 import { type BlockDevice, checkRange } from "./block-device.js";
 
 /** A device that reads and writes the caller's array. */

@@ -1,3 +1,4 @@
+// A Network Block Device (NBD) client, which makes a server on a Unix socket into a device.
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { TrackzeroError } from "../errors.js";

@@ -1,3 +1,4 @@
+// The NBD server's pool of reusable buffers for requests and replies.
 import { KIB, MIB } from "../sizes.js";
 
 /** Room before the payload for a reply's header, so that both leave in one write. It keeps the payload aligned. */

@@ -1,3 +1,4 @@
+// Serves one NBD client: reads its requests, limits how many are in flight, and sends the replies.
 import type { Socket } from "node:net";
 import { errorMessage, TrackzeroError } from "../errors.js";
 import { KIB, MIB } from "../sizes.js";

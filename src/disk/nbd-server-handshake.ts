@@ -1,3 +1,4 @@
+// The server's side of the NBD handshake.
 import type { Socket } from "node:net";
 import { TrackzeroError } from "../errors.js";
 import * as nbd from "./nbd-protocol.js";

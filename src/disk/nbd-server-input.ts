@@ -1,3 +1,4 @@
+// Reads an NBD client's socket into the buffers that the server asks for, with as little copying as it can.
 import { Socket, type SocketConstructorOpts } from "node:net";
 
 /**

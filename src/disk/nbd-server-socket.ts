@@ -1,3 +1,4 @@
+// Makes a Unix socket that only this user can open, first removing one that a dead server left behind.
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { chmod, link, lstat, mkdtemp, open, rm, unlink } from "node:fs/promises";

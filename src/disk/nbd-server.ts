@@ -1,3 +1,4 @@
+// A Network Block Device (NBD) server, which serves one device on a private Unix socket.
 import { createServer } from "node:net";
 import type { BlockDevice } from "./block-device.js";
 import { bufferPool } from "./nbd-server-buffers.js";

@@ -1,3 +1,4 @@
+// A layer over a device that keeps all writes in memory, and leaves the device unchanged.
 import { type BlockDevice, checkRange } from "./block-device.js";
 
 /** Keeps writes in memory, so that a little can be changed in what a read-only device shows. */

@@ -1,3 +1,4 @@
+// Reads a drive's partition table: an MBR with its logical partitions, or a GPT by way of gpt.ts.
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "./block-device.js";
 import { readGpt } from "./gpt.js";
 

@@ -1,3 +1,5 @@
+// Shared and exclusive locks on byte ranges within this process, granted in order of arrival.
+
 export interface RangeLock {
   /** Waits for earlier holders of any part of [start, end), and returns the function that lets go. */
   acquire(start: number, end: number, mode: "shared" | "exclusive"): Promise<() => void>;

@@ -1,3 +1,4 @@
+// A range of one device, as a device of its own.
 import { type BlockDevice, checkRange } from "./block-device.js";
 
 /** A window on part of a device. Closing it closes the device. */

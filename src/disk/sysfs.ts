@@ -1,3 +1,4 @@
+// What Linux's sysfs says about block devices: their sizes, their backing files, and the devices beneath them.
 import { existsSync } from "node:fs";
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";

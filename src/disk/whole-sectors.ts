@@ -1,3 +1,4 @@
+// Allows reads and writes of any offset and length on a device that takes only whole sectors.
 import { type BlockDevice, checkRange, SECTOR_BYTES } from "./block-device.js";
 import { rangeLock } from "./range-lock.js";
 

@@ -1,3 +1,5 @@
+// Loads a native Node addon that is built on native/addon.inc.
+
 /** The one export of an addon built on native/addon.inc. A typed array stands for its address: check every length. */
 export type Addon = (operation: number, ...args: (number | Uint8Array)[]) => number;
 

@@ -1,3 +1,4 @@
+// Assembles an x86-64 Linux program or addon with NASM.
 import { execFileSync } from "node:child_process";
 import { mkdirSync, renameSync } from "node:fs";
 import { dirname } from "node:path";

@@ -1,3 +1,4 @@
+// Checks this machine for the tools that trackzero runs, for KVM, and for the addon that locks keys in memory.
 import { type AcceleratorChoice, type ChoiceOptions, findAccelerator } from "./accelerator.js";
 import { loadSystemCalls } from "./system-calls.js";
 import { findTool, knownTools } from "./tools.js";

@@ -1,3 +1,4 @@
+// The folders where trackzero keeps scratch files, sockets, caches, settings, state and escrow keys.
 import { access, constants, lstat, mkdir, mkdtemp, rm } from "node:fs/promises";
 import { homedir, tmpdir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";

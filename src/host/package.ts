@@ -1,3 +1,4 @@
+// The installed package's version, and the paths of the files that ship with it.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";

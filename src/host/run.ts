@@ -1,3 +1,4 @@
+// Runs an external tool to its end, and returns its output or its failure.
 import type { Options } from "execa";
 import { TrackzeroError } from "../errors.js";
 import { requireTool } from "./tools.js";

@@ -1,3 +1,4 @@
+// Finds external tools, says how to install a missing one, and makes a tool end when this process does.
 import { accessSync, constants, existsSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { TrackzeroError } from "../errors.js";

@@ -1,3 +1,4 @@
+// Makes a volume's plaintext a block device with dm-crypt, and has the kernel protect a hidden volume if asked.
 import { closeSync, existsSync, fstatSync, openSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { SECTOR_BYTES } from "../disk/block-device.js";

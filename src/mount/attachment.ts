@@ -1,3 +1,4 @@
+// The types for a volume's plaintext as a mountable device or file, whether dm-crypt or FUSE provides it.
 import type { FuseHelper } from "./fuse-helper.js";
 
 export const DRIVERS = ["auto", "dm-crypt", "fuse"] as const;

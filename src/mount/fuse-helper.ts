@@ -1,3 +1,4 @@
+// Starts a FUSE program as a child process, waits for its mount, and reports how it fails.
 import { spawn } from "node:child_process";
 import { accessSync, constants } from "node:fs";
 import { stat } from "node:fs/promises";

@@ -1,3 +1,5 @@
+// The library's public exports for mounting and serving volumes, and for their settings and favourites.
+
 export type { AccessOptions } from "./access.js";
 export { cachedPasswords, wipePasswordCache } from "./agent-client.js";
 export { findVolumeDevices } from "./device-scan.js";

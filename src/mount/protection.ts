@@ -1,3 +1,4 @@
+// Protects a hidden volume: refuses the first write that would reach it, and every write after that.
 import { type BlockDevice, checkRange } from "../disk/block-device.js";
 import { TrackzeroError } from "../errors.js";
 

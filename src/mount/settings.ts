@@ -1,3 +1,4 @@
+// The user's settings for mounting: their defaults, their file, and how they fill in a mount's options.
 import { rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { UsageError } from "../errors.js";

@@ -1,3 +1,5 @@
+// The shell scripts that start a portable copy of trackzero, and the tools that come with it.
+
 /** The script that starts a traveler folder's copy. Where all goes well, it needs nothing but the shell. */
 export const LAUNCHER: string = `#!/bin/sh
 # Runs trackzero from this folder. If the medium lets nothing be run directly: sh ./trackzero

@@ -1,3 +1,4 @@
+// Carries out trim requests by punching holes in the volume's container.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";

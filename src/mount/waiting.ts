@@ -1,3 +1,4 @@
+// Waiting with a time limit, for a condition or for a promise.
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** Polls until `condition` holds, and says whether it did in time. */

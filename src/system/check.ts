@@ -1,3 +1,4 @@
+// Works out what encrypting a drive would do, or what stands in the way, without writing to it.
 import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { claimDisk } from "../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/image.js";

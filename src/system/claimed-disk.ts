@@ -1,3 +1,4 @@
+// Runs an operation as a disk's only writer, lets `system pause` stop it, and describes how a conversion ended.
 import type { ConversionLimits, ConversionOutcome, PauseCause } from "../convert/engine.js";
 import { using } from "../disk/block-device.js";
 import { claimDisk } from "../disk/claim.js";

@@ -1,3 +1,4 @@
+// Encodes and decodes a drive's descriptor: its id, its cipher, and where our boot loader and records lie.
 import { crc32 } from "../crypto/crc32.js";
 import { TrackzeroError } from "../errors.js";
 import {

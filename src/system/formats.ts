@@ -1,3 +1,4 @@
+// The ciphers of a system drive, and its hash and header fields in the VeraCrypt and TrueCrypt formats.
 import type { VolumeHeader } from "../volume/header.js";
 import type { SystemCipher, SystemFormat, SystemPrf } from "./descriptor.js";
 import { CIPHER_ID } from "./layout.js";

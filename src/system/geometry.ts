@@ -1,3 +1,4 @@
+// Decides which sectors before a drive's first partition hold the boot loader, the journal and the spare copies.
 import type { Geometry } from "./descriptor.js";
 import { LOADER_SECTORS, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
 

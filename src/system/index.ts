@@ -1,3 +1,5 @@
+// The library's public exports for system drives, rescue disks and key escrow.
+
 export { BadSectorsError } from "../convert/bad-sectors.js";
 export type { PauseCause } from "../convert/engine.js";
 export type { CheckOptions, SystemCheck } from "./check.js";

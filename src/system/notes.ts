@@ -1,3 +1,4 @@
+// Reads and writes the small numbers, such as the PIM, that a system drive stores unencrypted beside its key data.
 import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import type { Geometry } from "./descriptor.js";

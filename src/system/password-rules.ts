@@ -1,3 +1,4 @@
+// The rules for a pre-boot password: no keyfiles, and only what can be typed at the boot loader's prompt.
 import { RefusedError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { type Credentials, checkNewCredentials, passwordBytes } from "../volume/credentials.js";

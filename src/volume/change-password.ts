@@ -1,3 +1,4 @@
+// Changes a volume's password, keyfiles, PIM or key derivation, by encrypting its header again.
 import type { PrfName } from "../crypto/kdf.js";
 import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError, UsageError, WrongPasswordError } from "../errors.js";

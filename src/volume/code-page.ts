@@ -1,3 +1,4 @@
+// Converts passwords to and from the Windows code pages that old TrueCrypt volumes use.
 import { secretBytes } from "../crypto/secret-memory.js";
 import { UsageError } from "../errors.js";
 

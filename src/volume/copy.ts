@@ -1,3 +1,4 @@
+// Copies ranges of bytes in chunks, or fills them with zeros or random data, and reports the progress.
 import { randomFill } from "node:crypto";
 import { promisify } from "node:util";
 import type { BlockDevice } from "../disk/block-device.js";

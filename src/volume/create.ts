@@ -1,3 +1,4 @@
+// Makes a standard volume, in a new file or on a whole device.
 import { type FileHandle, stat, statfs } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";

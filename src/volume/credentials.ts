@@ -1,3 +1,4 @@
+// A password with its keyfiles and PIM: the bytes that key derivation takes, and the rules for new passwords.
 import { secretBytes } from "../crypto/secret-memory.js";
 import { UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";

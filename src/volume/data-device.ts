@@ -1,3 +1,4 @@
+// A volume's data area, decrypted, as a device of its own.
 import type { CipherName, ModeName } from "../crypto/ciphers.js";
 import { createDataCipher } from "../crypto/modes.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";

@@ -1,3 +1,4 @@
+// Copies a volume's decrypted data to a file, a device, a pipe or a stream.
 import { constants } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import type { Writable } from "node:stream";

@@ -1,3 +1,4 @@
+// Reads each place where a volume may have a header, and finds the one that the password opens.
 import { type BlockDevice, readBytes, using } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { errorMessage, TrackzeroError } from "../errors.js";

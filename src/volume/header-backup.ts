@@ -1,3 +1,4 @@
+// Saves a volume's header, and its hidden volume's if asked, in a backup file.
 import { randomBytes } from "node:crypto";
 import { type BlockDevice, readBytes, using } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";

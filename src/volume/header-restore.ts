@@ -1,3 +1,4 @@
+// Restores a volume's header from a backup, after checking that the backup's key fits the data.
 import { timingSafeEqual } from "node:crypto";
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { errorMessage, RefusedError, WrongPasswordError } from "../errors.js";

@@ -1,3 +1,4 @@
+// Encodes, decodes, encrypts and decrypts the 512-byte header of the TrueCrypt and VeraCrypt formats.
 import type { CipherName } from "../crypto/ciphers.js";
 import { crc32 } from "../crypto/crc32.js";
 import { createXts, type SectorCipher } from "../crypto/xts.js";

@@ -1,3 +1,4 @@
+// Makes a hidden volume at the end of an outer one, finds the room for it, and tests a password against it.
 import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";

@@ -1,3 +1,5 @@
+// The library's public exports for creating, opening, changing and copying volumes.
+
 export { type ChangeOptions, changePassword } from "./change-password.js";
 export { type CreateOptions, createVolume } from "./create.js";
 export type { Credentials } from "./credentials.js";

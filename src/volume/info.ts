@@ -1,3 +1,4 @@
+// The properties of an opened volume, such as its format, cipher and size, without any of its secrets.
 import type { CipherName, ModeName } from "../crypto/ciphers.js";
 import type { PrfName } from "../crypto/kdf.js";
 import type { HeaderSource } from "./find-header.js";

@@ -1,3 +1,4 @@
+// The key derivations that each format allows, and what each costs by default or with a given PIM.
 import type { PrfName } from "../crypto/kdf.js";
 import { UsageError } from "../errors.js";
 import type { Magic } from "./header-fields.js";

@@ -1,3 +1,4 @@
+// Finds and reads keyfiles, mixes them into a password, and generates new ones.
 import { randomBytes } from "node:crypto";
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, open, readdir, stat } from "node:fs/promises";

@@ -1,3 +1,4 @@
+// Where the headers and the data lie in a volume, in the layouts from before and since TrueCrypt 6.0.
 import { SECTOR_BYTES } from "../disk/block-device.js";
 import { TrackzeroError } from "../errors.js";
 import { KIB } from "../sizes.js";

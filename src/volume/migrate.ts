@@ -1,3 +1,4 @@
+// Brings a volume into the VeraCrypt format, by rewriting its header or by copying its data into a new volume.
 import type { CipherName } from "../crypto/ciphers.js";
 import { using } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";

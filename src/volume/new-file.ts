@@ -1,3 +1,4 @@
+// Writes a file that gets its name only once it is whole and durable, with the path helpers that this takes.
 import { randomBytes } from "node:crypto";
 import { type FileHandle, link, lstat, open, realpath, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";

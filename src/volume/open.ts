@@ -1,3 +1,4 @@
+// Opens a volume with its password, giving its decrypted data as a device, or only its header or properties.
 import { lockSecret } from "../crypto/secret-memory.js";
 import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
 import { TrackzeroError, UsageError } from "../errors.js";

@@ -1,3 +1,4 @@
+// Decodes the password in a text file, allowing for the encodings and line ends that editors save.
 import { UsageError } from "../errors.js";
 import { decodeCodePage } from "./code-page.js";
 

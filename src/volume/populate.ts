@@ -1,3 +1,4 @@
+// Writes a new volume's contents and then its headers, so that an unfinished volume does not open.
 import { type BlockDevice, using } from "../disk/block-device.js";
 import type { Observer } from "../progress.js";
 import { type Credentials, kdfPassword } from "./credentials.js";

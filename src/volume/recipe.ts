@@ -1,3 +1,4 @@
+// The formats, ciphers and key derivations offered for a new volume, and the header that a choice of them gives.
 import { randomFillSync } from "node:crypto";
 import { CIPHERS, type CipherName, xtsKeyBytes } from "../crypto/ciphers.js";
 import type { PrfName } from "../crypto/kdf.js";

@@ -1,3 +1,4 @@
+// Replaces a volume's header and its backup in turn, so that a power cut always leaves one that opens.
 import { type BlockDevice, readBytes } from "../disk/block-device.js";
 import { TrackzeroError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";

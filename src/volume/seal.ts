@@ -1,3 +1,4 @@
+// Derives a header key from a password, and encrypts a header under a fresh salt.
 import { randomBytes } from "node:crypto";
 import { type CipherName, keyBytes, type ModeName } from "../crypto/ciphers.js";
 import { argon2id, pbkdf2 } from "../crypto/kdf.js";

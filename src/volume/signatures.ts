@@ -1,3 +1,4 @@
+// Recognises what a file is when it is not a volume, such as LUKS or a plain file system, for error messages.
 import { type BlockDevice, readBytes, SECTOR_BYTES } from "../disk/block-device.js";
 import { looksRandom } from "./trials.js";
 

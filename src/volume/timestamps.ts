@@ -1,3 +1,4 @@
+// Remembers a file's access and modification times, and puts them back after the file is used.
 import type { BigIntStats } from "node:fs";
 import { stat, utimes } from "node:fs/promises";
 import { resolve } from "node:path";

@@ -1,3 +1,4 @@
+// Runs the planned attempts to decrypt a header, on every core, until one succeeds.
 import { availableParallelism } from "node:os";
 import type { CipherName, ModeName } from "../crypto/ciphers.js";
 import { type PrfName, pbkdf2Stream } from "../crypto/kdf.js";

@@ -1,3 +1,4 @@
+// Tries to decrypt a header with one derived key, under each cipher and mode in turn.
 import { createHeaderCipher } from "../crypto/modes.js";
 import { unsealWith } from "./header.js";
 import type { UnlockedHeader } from "./trial-runner.js";

@@ -1,3 +1,4 @@
+// Decrypts a header by trying each format, key derivation and cipher, and gives hints if the password fails.
 import { WrongPasswordError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import { type Credentials, kdfPassword, MAX_SHORT_PASSWORD_BYTES } from "./credentials.js";

@@ -1,3 +1,4 @@
+// Builds variants of the Debian guest: with LVM, as a cloud image, with extlinux, or with dracut.
 import { mkdir, rm, truncate, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { withVm } from "../../harness/driver/vm.js";

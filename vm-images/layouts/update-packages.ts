@@ -1,3 +1,4 @@
+// Builds an archive of a kernel package and a GRUB package, for testing updates in the Debian guest.
 import { mkdir, rm } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { runTool } from "../../src/host/run.js";

@@ -1,3 +1,4 @@
+// `trackzero auto-mount`: mounts every device that the password opens.
 import type { Command } from "commander";
 import { readSettings } from "../../mount/settings.js";
 import { addMountOptions, type MountFlags, mountOptionsFrom, passwordSourceFrom } from "../mount-flags.js";

@@ -1,3 +1,4 @@
+// `trackzero benchmark`: measures the ciphers and key derivations, and estimates how long encrypting takes.
 import type { Command } from "commander";
 import { CIPHERS, type CipherName } from "../../crypto/ciphers.js";
 import type { PrfName } from "../../crypto/kdf.js";

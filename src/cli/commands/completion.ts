@@ -1,3 +1,4 @@
+// `trackzero completion`: prints a completion script for bash, zsh or fish.
 import type { Command } from "commander";
 import { completionScript, SHELLS, type Shell } from "../completion.js";
 import { type CommonFlags, printResult } from "../output.js";

@@ -1,3 +1,4 @@
+// `trackzero devices`: lists the disks and partitions, and says which may hold a volume.
 import type { Command } from "commander";
 import { type DeviceSurvey, surveyDevices } from "../../mount/device-scan.js";
 import { isRoot } from "../../mount/mount-table.js";

@@ -1,3 +1,4 @@
+// `trackzero dismount`: dismounts one volume, or all of them.
 import type { Command } from "commander";
 import { UsageError } from "../../errors.js";
 import { dismountAll, dismountVolume } from "../../mount/dismount.js";

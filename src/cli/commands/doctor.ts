@@ -1,3 +1,4 @@
+// `trackzero doctor`: says which tools are missing, and whether KVM and locking keys in memory work here.
 import type { Command } from "commander";
 import { diagnose } from "../../host/doctor.js";
 import { observed } from "../observer.js";

@@ -1,3 +1,4 @@
+// `trackzero favorites`: lists the favourite volumes.
 import type { Command } from "commander";
 import { type Favorite, readFavorites } from "../../mount/favorites.js";
 import { type CommonFlags, columns, printResult, say } from "../output.js";

@@ -1,3 +1,4 @@
+// `trackzero fsck`: checks or repairs the file system in a volume.
 import type { Command } from "commander";
 import { TrackzeroError, UsageError } from "../../errors.js";
 import { shellWord } from "../../host/shell-word.js";

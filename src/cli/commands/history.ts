@@ -1,3 +1,4 @@
+// `trackzero history`: lists the volumes that were mounted most recently.
 import type { Command } from "commander";
 import { readHistory } from "../../mount/history.js";
 import { type CommonFlags, printResult, say } from "../output.js";

@@ -1,3 +1,4 @@
+// `trackzero list`: lists the mounted volumes, with any problems that they have.
 import type { Command } from "commander";
 import { listMounted } from "../../mount/list.js";
 import { ASKED_READ_ONLY } from "../../mount/mount-state.js";

@@ -1,3 +1,4 @@
+// `trackzero mount`: mounts a volume or an encrypted system drive.
 import type { Command } from "commander";
 import { readSettings } from "../../mount/settings.js";
 import { MAX_SLOT } from "../../mount/slots.js";

@@ -1,3 +1,4 @@
+// `trackzero selftest`: checks every cipher, mode, hash and key derivation against known answers.
 import type { Command } from "commander";
 import { selfTest } from "../../crypto/selftest.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "../output.js";

@@ -1,3 +1,4 @@
+// `trackzero serve`: serves a volume's decrypted data over NBD, on a private Unix socket.
 import { once } from "node:events";
 import { dirname, resolve } from "node:path";
 import type { Command } from "commander";

@@ -1,3 +1,4 @@
+// `trackzero settings`: shows the settings for mounting.
 import type { Command } from "commander";
 import { readSettings, type Settings, settingsPath } from "../../mount/settings.js";
 import { type CommonFlags, columns, printResult } from "../output.js";

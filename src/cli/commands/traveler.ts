@@ -1,3 +1,4 @@
+// `trackzero traveler`: writes a portable copy of trackzero that runs on a machine without Node.
 import type { Command } from "commander";
 import { createTraveler } from "../../mount/traveler.js";
 import { observed } from "../observer.js";

@@ -1,3 +1,4 @@
+// `trackzero truecrypt`: accepts TrueCrypt's command-line syntax, so that scripts written for it work.
 import type { Command } from "commander";
 import { defineDialect } from "../truecrypt/run.js";
 

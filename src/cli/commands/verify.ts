@@ -1,3 +1,4 @@
+// `trackzero verify`: boots, damages and repairs throwaway copies of a disk in QEMU, and reports the results.
 import { access, constants, mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Command } from "commander";

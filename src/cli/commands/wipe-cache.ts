@@ -1,3 +1,4 @@
+// `trackzero wipe-cache`: erases the cached passwords from memory.
 import type { Command } from "commander";
 import { wipePasswordCache } from "../../mount/agent-client.js";
 import { type CommonFlags, printResult } from "../output.js";

@@ -1,3 +1,4 @@
+// The names, summaries and examples of the `benchmark` and `selftest` commands.
 import type { CommandRow } from "../command-row.js";
 
 export const rows: readonly CommandRow[] = [

@@ -1,3 +1,4 @@
+// The name, summary and example of the `verify` command.
 import type { CommandRow } from "../command-row.js";
 
 export const rows: readonly CommandRow[] = [

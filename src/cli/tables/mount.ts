@@ -1,3 +1,4 @@
+// The names, summaries and examples of the commands to do with mounting, and of `traveler` and `completion`.
 import type { CommandRow } from "../command-row.js";
 
 export const rows: readonly CommandRow[] = [

@@ -1,3 +1,4 @@
+// The names, summaries and examples of the `system`, `rescue` and `escrow` commands.
 import type { CommandRow } from "../command-row.js";
 
 const row = (name: string, summary: string, rest: string): CommandRow => ({

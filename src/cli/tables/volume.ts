@@ -1,3 +1,4 @@
+// The names, summaries and examples of the `volume` and `keyfile` commands.
 import type { CommandRow } from "../command-row.js";
 
 export const rows: readonly CommandRow[] = [

@@ -1,3 +1,4 @@
+// SHA-256 (FIPS 180-4, section 6.2) and its PBKDF2 loop, as a WebAssembly module.
 import { iterateHmac, message } from "./shared/hmac";
 import { compress, finishSha2, startSha2 } from "./shared/sha2";
 

@@ -1,3 +1,4 @@
+// SHA-512 (FIPS 180-4, section 6.4) and its PBKDF2 loop, as a WebAssembly module.
 import { iterateHmac, message } from "./shared/hmac";
 import { compress, finishSha2, startSha2 } from "./shared/sha2";
 

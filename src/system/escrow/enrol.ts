@@ -1,3 +1,4 @@
+// Stores a drive's master key, encrypted, in an escrow folder, or brings its record there up to date.
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";

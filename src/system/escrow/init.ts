@@ -1,3 +1,4 @@
+// Sets up an escrow folder, and makes, finds and reads the private keys that open its records.
 import { existsSync, readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";

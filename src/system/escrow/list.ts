@@ -1,3 +1,4 @@
+// Lists the machines in an escrow folder, with the state of their keys and their password resets.
 import type { Observer } from "../../progress.js";
 import { readRecords, requireSettings, sameRecipients } from "./store.js";
 

@@ -1,3 +1,4 @@
+// Builds a rescue disk with a temporary password from a machine's escrow record, and logs the reset.
 import { randomBytes, randomInt } from "node:crypto";
 import { hostname, userInfo } from "node:os";
 import { join } from "node:path";

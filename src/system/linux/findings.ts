@@ -1,3 +1,4 @@
+// Parses the report of guest/linux/integrate: what a Linux system is like, and what keeps it from being encrypted.
 import { RefusedError, TrackzeroError } from "../../errors.js";
 
 export type IntegrationAction = "check" | "install" | "remove";

@@ -1,3 +1,4 @@
+// Checks, installs or removes encrypted-boot support in a disk's Linux system, by starting its kernel in QEMU.
 import { join } from "node:path";
 import { waitDuringBoot } from "../../../harness/driver/boot-wait.js";
 import type { Bus } from "../../../harness/driver/options.js";

@@ -1,3 +1,4 @@
+// Checks, installs or removes encrypted-boot support in the Linux system that this process runs on.
 import { resolve } from "node:path";
 import { packagePath } from "../../host/package.js";
 import { runTool } from "../../host/run.js";

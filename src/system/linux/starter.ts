@@ -1,3 +1,4 @@
+// Builds a GRUB image that finds a disk's own Linux kernel, and boots it into our scripts in place of its init.
 import { readdir, readFile, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { packagePath } from "../../host/package.js";

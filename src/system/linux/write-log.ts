@@ -1,3 +1,4 @@
+// A layer over a device that holds writes in memory, and can replay them in order later.
 import { type BlockDevice, checkRange, SECTOR_BYTES } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { MIB } from "../../sizes.js";

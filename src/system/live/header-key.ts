@@ -1,3 +1,4 @@
+// Finds the key data on a drive that the header key from boot opens, and so that key's salt and PIM.
 import type { BlockDevice } from "../../disk/block-device.js";
 import { SALT_BYTES, unsealHeader } from "../../volume/header.js";
 import type { Descriptor } from "../descriptor.js";

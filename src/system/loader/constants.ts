@@ -1,3 +1,5 @@
+// Turns TypeScript layout constants into NASM definitions, so that both languages use the same numbers.
+
 /** The exports of a layout module: numbers, texts, and tables of numbers. */
 export type LayoutModule = Readonly<Record<string, number | string | Readonly<Record<string, number>>>>;
 

@@ -1,3 +1,4 @@
+// Builds a drive's boot code and boot loader with their checksums, and checks copies of them for damage.
 import { crc32 } from "../../crypto/crc32.js";
 import { type Descriptor, encodeDescriptor } from "../descriptor.js";
 import { BOOT, BOOT_CODE_BYTES, BOOT_MAGIC, DESCRIPTOR_MAGIC, LOADER_SECTORS } from "../layout.js";

@@ -1,3 +1,4 @@
+// Lists the boot sector and each variant of the boot loader, and reads them prebuilt or assembles them with NASM.
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import * as recordLayout from "../../convert/record-layout.js";

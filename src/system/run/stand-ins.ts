@@ -1,3 +1,4 @@
+// A layer over a drive that shows a guest substitutes for some sectors, and diverts or refuses writes to them.
 import { type BlockDevice, SECTOR_BYTES } from "../../disk/block-device.js";
 import { wholeSectors } from "../../disk/whole-sectors.js";
 

@@ -1,3 +1,4 @@
+// Lays out and writes an empty FAT12, FAT16 or FAT32 file system.
 import { randomBytes } from "node:crypto";
 import type { BlockDevice } from "../../disk/block-device.js";
 import { UsageError } from "../../errors.js";

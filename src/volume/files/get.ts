@@ -1,3 +1,4 @@
+// Copies a file or a folder from a FAT volume to the host.
 import { type FileHandle, lstat, stat, utimes } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";

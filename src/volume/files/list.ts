@@ -1,3 +1,4 @@
+// Lists the files and folders in a FAT volume.
 import type { FatEntry } from "../fat/entries.js";
 import { listFolder, openFat, requireEntry, splitPath, walk } from "../fat/reader.js";
 import type { OpenVolume } from "../open.js";

@@ -1,3 +1,4 @@
+// What copying into and out of a volume share: the options, the result, and the check before replacing files.
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 

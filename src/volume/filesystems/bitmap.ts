@@ -1,3 +1,4 @@
+// Finds the last cluster in use in an exFAT or NTFS allocation bitmap.
 import { type BlockDevice, readBytes } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { MIB } from "../../sizes.js";

@@ -1,3 +1,4 @@
+// The table of file systems that a new volume can have, and the checks and preparation before one is written.
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { UsageError } from "../../errors.js";
 import { requireLinux } from "../../host/platform.js";

@@ -1,3 +1,4 @@
+// Finds where the used part of a FAT, exFAT or NTFS file system ends, so that a hidden volume can go after it.
 import { type BlockDevice, readBytes } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { clusterOffset, FIRST_CLUSTER, isFatBootSector } from "../fat/geometry.js";

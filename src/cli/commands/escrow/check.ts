@@ -1,3 +1,4 @@
+// `trackzero escrow check`: checks that a drive's escrow record would still open it.
 import type { Command } from "commander";
 import { checkEscrow, type EscrowCheck } from "../../../system/escrow/check.js";
 import { observed } from "../../observer.js";

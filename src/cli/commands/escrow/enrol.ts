@@ -1,3 +1,4 @@
+// `trackzero escrow enrol`: stores a drive's master key, encrypted, in an escrow folder.
 import type { Command } from "commander";
 import { enrolInEscrow } from "../../../system/escrow/enrol.js";
 import { observed } from "../../observer.js";

@@ -1,3 +1,4 @@
+// `trackzero escrow init`: makes an escrow folder, for a new key pair or for given public keys.
 import type { Command } from "commander";
 import { initEscrow } from "../../../system/escrow/init.js";
 import { type CommonFlags, printResult } from "../../output.js";

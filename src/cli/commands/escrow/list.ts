@@ -1,3 +1,4 @@
+// `trackzero escrow list`: lists the machines that are enrolled in an escrow folder.
 import type { Command } from "commander";
 import { type EnrolledMachine, listEscrow } from "../../../system/escrow/list.js";
 import { observed } from "../../observer.js";

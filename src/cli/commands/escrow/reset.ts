@@ -1,3 +1,4 @@
+// `trackzero escrow reset`: builds a rescue disk with a temporary password from a machine's escrow record.
 import type { Command } from "commander";
 import { resetFromEscrow } from "../../../system/escrow/reset.js";
 import { observed } from "../../observer.js";

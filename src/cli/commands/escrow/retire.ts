@@ -1,3 +1,4 @@
+// `trackzero escrow retire`: marks a machine's key as no longer in use, and keeps it for backups.
 import type { Command } from "commander";
 import { retireInEscrow } from "../../../system/escrow/retire.js";
 import { type CommonFlags, printResult } from "../../output.js";

@@ -1,3 +1,4 @@
+// `trackzero favorites add`: remembers a volume and how to mount it.
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { addFavorite } from "../../../mount/favorites.js";

@@ -1,3 +1,4 @@
+// `trackzero favorites at-login`: shows or sets whether the favourite volumes are mounted at login.
 import type { Command } from "commander";
 import { autostartPath, mountsAtLogin, setMountAtLogin } from "../../../mount/autostart.js";
 import { readField, yesOrNo } from "../../../mount/user-files.js";

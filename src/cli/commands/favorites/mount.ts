@@ -1,3 +1,4 @@
+// `trackzero favorites mount`: mounts all the favourite volumes, or those named.
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { errorMessage } from "../../../errors.js";

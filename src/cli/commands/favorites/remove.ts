@@ -1,3 +1,4 @@
+// `trackzero favorites remove`: takes a volume off the list of favourites.
 import type { Command } from "commander";
 import { removeFavorite } from "../../../mount/favorites.js";
 import { type CommonFlags, printResult } from "../../output.js";

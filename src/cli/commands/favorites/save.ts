@@ -1,3 +1,4 @@
+// `trackzero favorites save`: adds the volumes that are mounted now to the favourites.
 import type { Command } from "commander";
 import { saveMountedAsFavorites } from "../../../mount/favorites.js";
 import { observed } from "../../observer.js";

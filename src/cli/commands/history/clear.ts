@@ -1,3 +1,4 @@
+// `trackzero history clear`: erases the list of recently mounted volumes.
 import type { Command } from "commander";
 import { clearHistory } from "../../../mount/history.js";
 import { type CommonFlags, printResult } from "../../output.js";

@@ -1,3 +1,4 @@
+// `trackzero keyfile generate`: makes a keyfile of random bytes.
 import type { Command } from "commander";
 import { parseSize } from "../../../sizes.js";
 import { generateKeyfile, MIN_GENERATED_KEYFILE_BYTES } from "../../../volume/keyfiles.js";

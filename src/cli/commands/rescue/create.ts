@@ -1,3 +1,4 @@
+// `trackzero rescue create`: makes another rescue disk for an encrypted system drive.
 import type { Command } from "commander";
 import { createRescueDisk } from "../../../system/rescue-disk.js";
 import { observed } from "../../observer.js";

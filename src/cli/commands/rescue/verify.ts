@@ -1,3 +1,4 @@
+// `trackzero rescue verify`: checks that a rescue disk is undamaged, belongs to a drive, and boots.
 import type { Command } from "commander";
 import { verifyRescueDisk } from "../../../system/rescue-disk.js";
 import { observed } from "../../observer.js";

@@ -1,3 +1,4 @@
+// `trackzero settings reset`: puts every setting back to its default.
 import type { Command } from "commander";
 import { DEFAULT_SETTINGS, resetSettings } from "../../../mount/settings.js";
 import type { CommonFlags } from "../../output.js";

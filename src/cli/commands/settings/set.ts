@@ -1,3 +1,4 @@
+// `trackzero settings set`: changes one setting, or puts it back to its default.
 import type { Command } from "commander";
 import { changeSetting } from "../../../mount/settings.js";
 import type { CommonFlags } from "../../output.js";

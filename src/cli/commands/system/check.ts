@@ -1,3 +1,4 @@
+// `trackzero system check`: says what encrypting a disk would do, or why it cannot be encrypted.
 import type { Command } from "commander";
 import { checkSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";

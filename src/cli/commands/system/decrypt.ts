@@ -1,3 +1,4 @@
+// `trackzero system decrypt`: decrypts a system drive in place, and removes the password prompt from its boot.
 import type { Command } from "commander";
 import type { DecryptOptions } from "../../../system/decrypt.js";
 import { decryptSystem } from "../../../system/operations.js";

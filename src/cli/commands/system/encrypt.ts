@@ -1,3 +1,4 @@
+// `trackzero system encrypt`: encrypts an installed system in place, or reverses a paused decryption.
 import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/formats.js";

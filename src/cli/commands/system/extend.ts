@@ -1,3 +1,4 @@
+// `trackzero system extend`: encrypts the new space on an encrypted disk that has grown.
 import type { Command } from "commander";
 import { extendSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";

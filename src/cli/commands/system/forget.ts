@@ -1,3 +1,4 @@
+// `trackzero system forget`: erases our boot loader and keys from a disk that was formatted or reinstalled.
 import type { Command } from "commander";
 import { forgetSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";

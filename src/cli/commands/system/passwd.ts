@@ -1,3 +1,4 @@
+// `trackzero system passwd`: changes a system drive's pre-boot password or PIM.
 import type { Command } from "commander";
 import { changeSystemPassword } from "../../../system/operations.js";
 import { systemStatus } from "../../../system/status.js";

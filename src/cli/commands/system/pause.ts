@@ -1,3 +1,4 @@
+// `trackzero system pause`: pauses a running encryption or decryption.
 import type { Command } from "commander";
 import { pauseSystem } from "../../../system/operations.js";
 import { type CommonFlags, printResult, say } from "../../output.js";

@@ -1,3 +1,4 @@
+// `trackzero system refresh-loader`: replaces a drive's boot loader with this version's.
 import type { Command } from "commander";
 import { refreshSystemLoader } from "../../../system/operations.js";
 import { observed } from "../../observer.js";

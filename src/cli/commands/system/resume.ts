@@ -1,3 +1,4 @@
+// `trackzero system resume`: continues a paused or interrupted encryption or decryption.
 import type { Command } from "commander";
 import type { ResumeOptions } from "../../../system/encrypt.js";
 import { resumeSystem } from "../../../system/operations.js";

@@ -1,3 +1,4 @@
+// `trackzero system run`: boots a system drive in QEMU, and goes on encrypting or decrypting it meanwhile.
 import { PassThrough } from "node:stream";
 import type { Command } from "commander";
 import { BUS_NAMES, type Bus } from "../../../../harness/driver/options.js";

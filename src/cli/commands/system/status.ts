@@ -1,3 +1,4 @@
+// `trackzero system status`: shows how much of a drive is encrypted, without needing its password.
 import type { Command } from "commander";
 import { systemStatus } from "../../../system/status.js";
 import { type CommonFlags, printResult } from "../../output.js";

@@ -1,3 +1,4 @@
+// `trackzero volume backup-header`: saves a volume's header in a file.
 import type { Command } from "commander";
 import { backupHeader } from "../../../volume/header-backup.js";
 import { checkNotSystem } from "../../header-options.js";

@@ -1,3 +1,4 @@
+// `trackzero volume create`: makes a volume in a file or on a device, or a hidden volume inside another.
 import type { Command } from "commander";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../../errors.js";
 import { shellWord } from "../../../host/shell-word.js";

@@ -1,3 +1,4 @@
+// `trackzero volume export`: writes a volume's decrypted data to a file, a device or standard output.
 import type { Command } from "commander";
 import { isMediumError, listSectors, zerosForBadSectors } from "../../../convert/bad-sectors.js";
 import { using } from "../../../disk/block-device.js";

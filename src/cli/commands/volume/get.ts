@@ -1,3 +1,4 @@
+// `trackzero volume get`: copies a file or folder out of a FAT volume.
 import { stat } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import type { Command } from "commander";

@@ -1,3 +1,4 @@
+// `trackzero volume info`: shows a volume's format, cipher, key derivation and size.
 import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
 import { inspectVolume } from "../../../volume/open.js";

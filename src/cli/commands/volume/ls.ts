@@ -1,3 +1,4 @@
+// `trackzero volume ls`: lists the files in a FAT volume.
 import type { Command } from "commander";
 import { using } from "../../../disk/block-device.js";
 import { listFiles, type VolumeEntry } from "../../../volume/files/list.js";

@@ -1,3 +1,4 @@
+// `trackzero volume migrate`: brings a TrueCrypt volume into the VeraCrypt format, in place or as a copy.
 import type { Command } from "commander";
 import type { CipherName } from "../../../crypto/ciphers.js";
 import type { PrfName } from "../../../crypto/kdf.js";

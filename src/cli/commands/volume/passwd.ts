@@ -1,3 +1,4 @@
+// `trackzero volume passwd`: changes a volume's password, keyfiles, PIM or key derivation.
 import { type Command, Option } from "commander";
 import type { PrfName } from "../../../crypto/kdf.js";
 import { changePassword } from "../../../volume/change-password.js";

@@ -1,3 +1,4 @@
+// `trackzero volume put`: copies files and folders into a FAT volume.
 import { stat } from "node:fs/promises";
 import { basename, dirname, isAbsolute, normalize, resolve, sep } from "node:path";
 import { type Command, Option } from "commander";

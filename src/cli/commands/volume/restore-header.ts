@@ -1,3 +1,4 @@
+// `trackzero volume restore-header`: restores a volume's header from a file, or from the volume's own backup.
 import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { restoreHeader } from "../../../volume/header-restore.js";

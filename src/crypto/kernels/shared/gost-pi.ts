@@ -1,3 +1,5 @@
+// The substitution table pi, which Kuznyechik and Streebog share.
+
 /** The substitution that Kuznyechik (RFC 7801, section 4.1) and Streebog (RFC 6986, section 6.2) share. */
 export const PI: usize = memory.data<u8>([
   252, 238, 221, 17, 207, 110, 49, 22, 251, 196, 250, 218, 35, 197, 4, 77, 233, 119, 240, 219, 147, 46, 153, 186, 23,

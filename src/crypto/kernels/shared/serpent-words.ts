@@ -1,3 +1,4 @@
+// Stores four Serpent blocks from SIMD vectors, either as they are or transposed.
 import { data } from "./window";
 
 /** Stores a group of four blocks. */

@@ -1,3 +1,4 @@
+// The constants of Streebog (RFC 6986).
 // biome-ignore-all lint/correctness/noPrecisionLoss: AssemblyScript's integers have 64 bits
 
 /** The rows of the matrix A (RFC 6986, section 6.4). Row 0 belongs to a word's highest bit. */

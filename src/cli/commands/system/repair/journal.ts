@@ -1,3 +1,4 @@
+// `trackzero system repair journal`: finds where a drive's encrypted part ends, and records that again.
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
 import { addBoundaryOption } from "../../../system-options.js";

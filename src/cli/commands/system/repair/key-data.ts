@@ -1,3 +1,4 @@
+// `trackzero system repair key-data`: restores a drive's key data, and so its password, from a rescue disk.
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
 import { addBoundaryOption } from "../../../system-options.js";

@@ -1,3 +1,4 @@
+// `trackzero system repair loader`: restores a drive's boot loader from a rescue disk.
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
 

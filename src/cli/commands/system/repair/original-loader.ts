@@ -1,3 +1,4 @@
+// `trackzero system repair original-loader`: gives a decrypted drive back its original boot loader.
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
 

@@ -1,3 +1,4 @@
+// `trackzero system repair table`: checks a changed partition table, mends it where needed, and records it.
 import type { Command } from "commander";
 import { defineRepair } from "../../../repair-command.js";
 import { addTrustOption } from "../../../system-options.js";
