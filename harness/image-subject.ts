@@ -1,10 +1,10 @@
 // Plain, half-encrypted and encrypted copies of a user's disk image, for scenarios to run against.
 import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { using } from "../src/disk/block-device.js";
 import { openDisk } from "../src/disk/image.js";
 import { errorMessage, RefusedError, UsageError } from "../src/errors.js";
 import { runTool } from "../src/host/run.js";
+import { using } from "../src/host/using.js";
 import type { Observer } from "../src/progress.js";
 import { findDescriptor } from "../src/system/drive.js";
 import { systemStatus } from "../src/system/status.js";

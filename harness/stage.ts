@@ -2,8 +2,9 @@
 import { createHash, randomBytes } from "node:crypto";
 import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
-import { type BlockDevice, using } from "../src/disk/block-device.js";
+import type { BlockDevice } from "../src/disk/block-device.js";
 import { openDisk } from "../src/disk/image.js";
+import { using } from "../src/host/using.js";
 import { MIB } from "../src/sizes.js";
 import { runTrackzero } from "./command.js";
 import { SHELL_PROMPT } from "./driver/shell.js";

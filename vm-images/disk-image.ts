@@ -1,7 +1,8 @@
 // Helpers that build a raw disk image without mounting it: partition table, ext4, swap and GRUB.
 import { open, readFile, truncate, writeFile } from "node:fs/promises";
-import { SECTOR_BYTES, using } from "../src/disk/block-device.js";
+import { SECTOR_BYTES } from "../src/disk/block-device.js";
 import { runTool } from "../src/host/run.js";
+import { using } from "../src/host/using.js";
 
 /** A stretch of a disk image. */
 export interface Extent {

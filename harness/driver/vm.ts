@@ -2,8 +2,8 @@
 import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { using } from "../../src/disk/block-device.js";
 import { startAccelerated } from "../../src/host/accelerator.js";
+import { using } from "../../src/host/using.js";
 import { MIB } from "../../src/sizes.js";
 import { chordFor, chordNamed, pressChord } from "./keyboard.js";
 import { readMemory, readScreen, searchMemory } from "./memory.js";

@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { previewDrive } from "../../src/convert/view.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, using } from "../../src/disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES } from "../../src/disk/block-device.js";
+import { using } from "../../src/host/using.js";
 import { MIB } from "../../src/sizes.js";
 import { convertDrive } from "../../src/system/conversion.js";
 import { findDescriptor, type UnlockedDrive, unlockDrive } from "../../src/system/drive.js";

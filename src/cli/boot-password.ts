@@ -44,7 +44,7 @@ export async function chooseBootPassword(
 }
 
 /** The observer, less the warnings that the user has seen already. */
-export function withoutRepeats(observer: Observer, shownWarnings: readonly string[] = []): Observer {
+export function withoutWarnings(observer: Observer, shownWarnings: readonly string[] = []): Observer {
   return {
     ...observer,
     onWarning(warning) {

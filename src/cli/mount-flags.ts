@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { UsageError } from "../errors.js";
 import type { AccessOptions } from "../mount/access.js";
 import { DRIVERS, type DriverChoice } from "../mount/attachment.js";
-import type { MountOptions } from "../mount/mount.js";
+import type { MountOptions } from "../mount/mount-options.js";
 import { idleMinutes } from "../mount/settings.js";
 import { optionList, readField } from "../mount/user-files.js";
 import type { PasswordSource } from "./mounting.js";

@@ -49,7 +49,7 @@ async function askSettings(flags: WizardFlags): Promise<WizardFlags> {
   return { ...flags, scope, format, cipher };
 }
 
-export async function runWizard(disk: string, given: WizardFlags): Promise<Answers> {
+export async function runSystemWizard(disk: string, given: WizardFlags): Promise<Answers> {
   const flags = await askSettings(given);
   const check = await observed((observer) => checkSystem(disk, { ...scopeOptions(flags), ...observer }));
   throwFirst(check.obstacles);

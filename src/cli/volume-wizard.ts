@@ -1,7 +1,8 @@
 // The questions of `volume create` at a terminal.
-import { using } from "../disk/block-device.js";
+
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorMessage, UsageError } from "../errors.js";
+import { using } from "../host/using.js";
 import { formatSize, parseSize } from "../sizes.js";
 import { surveyTarget } from "../volume/create.js";
 import type { Credentials } from "../volume/credentials.js";
@@ -130,7 +131,7 @@ async function makeOuter(path: string, given: CreateFlags, onMade: (path: string
 }
 
 /** Asks for whatever the command line left open, apart from the new password. `onOuterMade` hears of a new outer volume. */
-export async function runWizard(
+export async function runVolumeWizard(
   givenPath: string | undefined,
   given: CreateFlags,
   onOuterMade: (path: string) => void,

@@ -19,7 +19,7 @@ export interface Keep {
 
 const MAX_SECTORS_NAMED = 64;
 
-export function isWithin(sector: number, { startSector, sectorCount }: SectorRange): boolean {
+export function isInRanges(sector: number, { startSector, sectorCount }: SectorRange): boolean {
   return sector >= startSector && sector < startSector + sectorCount;
 }
 
@@ -46,7 +46,7 @@ export function sectorsToKeep(
   }
   const { blank, other } = findPlaintext(ciphertext);
   const isAccountedFor = (sector: number): boolean =>
-    unreadable.has(sector) || keep.ranges.some((range) => isWithin(sector, range));
+    unreadable.has(sector) || keep.ranges.some((range) => isInRanges(sector, range));
   const strays = other.map((index) => startSector + index).filter((sector) => !isAccountedFor(sector));
   if (strays.length > 0 && !keep.strays) throw strayPlaintextError(strays);
   return [...kept, ...strays, ...blank.map((index) => startSector + index)];

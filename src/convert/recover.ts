@@ -6,7 +6,7 @@ import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
 import { cleanAt, type Journal, type JournalRecord } from "./journal.js";
-import { isWithin, type SectorRange } from "./keep.js";
+import { isInRanges, type SectorRange } from "./keep.js";
 import { mendSector } from "./mend.js";
 import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
 
@@ -60,7 +60,7 @@ export async function mendZone(
     const [number, at, start] = [zoneStart + index, index * FINGERPRINT_BYTES, index * SECTOR_BYTES];
     const wanted = journal.fingerprints.readBigUInt64LE(at);
     const sector = zone.subarray(start, start + SECTOR_BYTES);
-    if (wanted === SKIPPED || keep.some((range) => isWithin(number, range))) continue;
+    if (wanted === SKIPPED || keep.some((range) => isInRanges(number, range))) continue;
     if (unreadable.has(number)) lost.push(number);
     else if (wanted === asItIs.readBigUInt64LE(at)) sound.add(number);
     else if (wanted === ifEncrypted.readBigUInt64LE(at)) {

@@ -1,5 +1,7 @@
 // One interface to every block cipher, whether OpenSSL, WebAssembly or TypeScript implements it.
+
 import { type Cipher, createCipheriv, createDecipheriv, type Decipher } from "node:crypto";
+import type { BlockCipher } from "./block-cipher-interface.js";
 import { createBlowfish } from "./blowfish.js";
 import { discard } from "./bytes.js";
 import { createCast5 } from "./cast5.js";
@@ -7,15 +9,6 @@ import { BLOCK_CIPHERS, type BlockCipherName } from "./ciphers.js";
 import { acquireKernel, type Constant, type KernelExports } from "./kernel.js";
 import { copyOfSecret, lockSecret, locksSecrets } from "./secret-memory.js";
 import type { Direction } from "./sector-cipher.js";
-
-/** A keyed cipher that transforms any number of whole blocks in place, each on its own (ECB). */
-export interface BlockCipher {
-  readonly blockBytes: number;
-  encrypt(blocks: Uint8Array): void;
-  decrypt(blocks: Uint8Array): void;
-  /** Call it once, and nothing after it. */
-  wipe(): void;
-}
 
 interface CipherExports extends KernelExports, Record<Direction, (bytes: number) => void> {
   readonly capacity: Constant;

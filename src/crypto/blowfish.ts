@@ -1,6 +1,6 @@
 // Blowfish (Schneier, 1993) as TrueCrypt uses it: the halves of a block are little-endian. The key schedule is standard.
 
-import type { BlockCipher } from "./block-cipher.js";
+import type { BlockCipher } from "./block-cipher-interface.js";
 import { dataView } from "./bytes.js";
 import { lockSecret, secretBytes } from "./secret-memory.js";
 

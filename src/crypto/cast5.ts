@@ -1,6 +1,6 @@
 // CAST5 with a 128-bit key (RFC 2144).
 
-import type { BlockCipher } from "./block-cipher.js";
+import type { BlockCipher } from "./block-cipher-interface.js";
 import { dataView } from "./bytes.js";
 import { CAST5_BOXES } from "./cast5-boxes.js";
 import { lockSecret, secretBytes } from "./secret-memory.js";

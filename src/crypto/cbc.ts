@@ -1,6 +1,6 @@
 // CBC as in TrueCrypt up to 4.0: each unit is a chain of its own, and is then XORed with an 8-byte whitening value.
 
-import type { BlockCipher } from "./block-cipher.js";
+import type { BlockCipher } from "./block-cipher-interface.js";
 import { dataView, xorInto } from "./bytes.js";
 import { crc32 } from "./crc32.js";
 import { copyOfSecret, lockSecret } from "./secret-memory.js";

@@ -1,6 +1,6 @@
 // LRW as in TrueCrypt 4.1 to 4.3a: C = E(P xor T) xor T, where T is the tweak key times the block's index.
 
-import type { BlockCipher } from "./block-cipher.js";
+import type { BlockCipher } from "./block-cipher-interface.js";
 import { dataView, xorInto } from "./bytes.js";
 import { lockSecret } from "./secret-memory.js";
 import { type SectorCipher, sectorCipher, UNIT_BYTES } from "./sector-cipher.js";

@@ -1,5 +1,6 @@
 // Builds the cipher for a header or a data area from a cipher's name, a mode (XTS, LRW or CBC) and a key.
-import { type BlockCipher, createLayers } from "./block-cipher.js";
+import { createLayers } from "./block-cipher.js";
+import type { BlockCipher } from "./block-cipher-interface.js";
 import { createCbc } from "./cbc.js";
 import { type CipherName, cipherRow, keyBytes, type ModeName, OLD_MODE_KEYS_OFFSET } from "./ciphers.js";
 import { createLrw } from "./lrw.js";

@@ -36,15 +36,6 @@ export function writeSectors(device: BlockDevice, startSector: number, source: U
   return device.write(source, startSector * SECTOR_BYTES);
 }
 
-/** Runs `work` on something that must be closed afterwards. */
-export async function using<R extends { close(): Promise<void> }, T>(
-  opening: R | Promise<R>,
-  work: (resource: R) => Promise<T>,
-): Promise<T> {
-  const resource = await opening;
-  try {
-    return await work(resource);
-  } finally {
-    await resource.close();
-  }
+export function sectorCountOf(device: BlockDevice): number {
+  return Math.floor(device.sizeBytes / SECTOR_BYTES);
 }

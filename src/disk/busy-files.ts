@@ -1,7 +1,7 @@
 // Keeps an output from replacing a file that is mounted, attached or locked. Its user would go on writing to a file
 // without a name, and all of it would be gone at the end.
 import { readdir, readFile, stat } from "node:fs/promises";
-import { using } from "./block-device.js";
+import { using } from "../host/using.js";
 import { loopBackingOf } from "./sysfs.js";
 
 async function inodeOf(path: string | undefined): Promise<string | undefined> {

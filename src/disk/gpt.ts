@@ -2,7 +2,7 @@
 import { crc32 } from "../crypto/crc32.js";
 import { RefusedError } from "../errors.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "./block-device.js";
-import type { Partition, PartitionTable } from "./partitions.js";
+import type { Partition, PartitionTable } from "./partition-table.js";
 
 export const GPT_TYPE = {
   efiSystem: "c12a7328-f81f-11d2-ba4b-00a0c93ec93b",

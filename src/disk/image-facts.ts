@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { RefusedError } from "../errors.js";
-import { using } from "./block-device.js";
+import { using } from "../host/using.js";
 import { openFileDevice } from "./file-device.js";
 import { parallels } from "./formats/parallels.js";
 import { qcow, qcow2 } from "./formats/qcow.js";

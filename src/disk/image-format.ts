@@ -1,5 +1,7 @@
 // Recognises a disk image's format, such as qcow2 or VMDK, by its signature.
-import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "./block-device.js";
+
+import { using } from "../host/using.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES } from "./block-device.js";
 import { openFileDevice } from "./file-device.js";
 
 /** As qemu-img names them. */

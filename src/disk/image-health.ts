@@ -1,7 +1,7 @@
 // Tells what a power cut leaves in an image from real damage, and mends the former.
 import { RefusedError } from "../errors.js";
 import { shellWord } from "../host/shell-word.js";
-import { using } from "./block-device.js";
+import { using } from "../host/using.js";
 import { openFileDevice } from "./file-device.js";
 import type { ImageFacts } from "./formats/reader.js";
 import { FORMAT_READERS } from "./image-facts.js";

@@ -1,26 +1,8 @@
 // Reads a drive's partition table: an MBR with its logical partitions, or a GPT by way of gpt.ts.
+
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "./block-device.js";
 import { readGpt } from "./gpt.js";
-
-export interface Partition {
-  /** As Linux numbers them: logical partitions count from 5. */
-  readonly number: number;
-  readonly startSector: number;
-  readonly sectorCount: number;
-  /** Two hexadecimal digits on MBR, a lower-case GUID on GPT. */
-  readonly type: string;
-  readonly active: boolean;
-  /** An extended partition, which only holds others. */
-  readonly container: boolean;
-}
-
-export interface PartitionTable {
-  readonly scheme: "mbr" | "gpt";
-  readonly partitions: readonly Partition[];
-  /** The first sector after the table, and one past the last that a partition may use. */
-  readonly usableStartSector: number;
-  readonly usableEndSector: number;
-}
+import type { Partition, PartitionTable } from "./partition-table.js";
 
 /** The form that sector 0 and each extended boot record (EBR) share. */
 export const MBR = { tableOffset: 446, entryBytes: 16, signatureOffset: 510, signature: 0xaa55 } as const;

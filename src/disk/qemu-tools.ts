@@ -5,7 +5,7 @@ import { join, resolve } from "node:path";
 import { TrackzeroError } from "../errors.js";
 import { withScratchFolder } from "../host/folders.js";
 import { findTool, tiedToThisProcess } from "../host/tools.js";
-import { using } from "./block-device.js";
+import { using } from "../host/using.js";
 import { type Claim, usedByVirtualMachine } from "./claim.js";
 import { openFileDevice } from "./file-device.js";
 import type { ImageFacts } from "./formats/reader.js";

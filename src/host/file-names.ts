@@ -56,7 +56,7 @@ export function looseNameKey(name: string): string {
 }
 
 /** The same for two names that the system's usual file system takes for one. */
-export function nameKey(name: string, platform: Platform = process.platform): string {
+export function hostNameKey(name: string, platform: Platform = process.platform): string {
   if (platform === "darwin") return looseNameKey(name);
   if (platform !== "win32") return name;
   // Windows maps one UTF-16 unit to one, so "ß" is not "SS".

@@ -2,7 +2,7 @@
 import { readdir } from "node:fs/promises";
 import { basename } from "node:path";
 import { UsageError } from "../errors.js";
-import { nameKey } from "./file-names.js";
+import { hostNameKey } from "./file-names.js";
 import type { Platform } from "./platform.js";
 
 /** No file on Windows has these characters in its name, so a pattern is never a name as well. */
@@ -12,12 +12,12 @@ export function isPattern(word: string, platform: Platform = process.platform): 
 
 /** Whether a name fits a pattern, in any case. As in cmd.exe, "*.*" also fits a name that has no dot. */
 export function fitsPattern(name: string, pattern: string): boolean {
-  const source = nameKey(pattern, "win32")
+  const source = hostNameKey(pattern, "win32")
     .replace(/[$()+.[\]^{|}]/g, "\\$&")
     .replaceAll("?", ".")
     .replace(/\*+/g, ".*")
     .replace(/\\\.\.\*$/, "(\\..*)?");
-  return new RegExp(`^${source}$`, "su").test(nameKey(name, "win32"));
+  return new RegExp(`^${source}$`, "su").test(hostNameKey(name, "win32"));
 }
 
 async function expand(word: string): Promise<string[]> {

@@ -2,7 +2,7 @@
 import { readFile, realpath } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import { SECTOR_BYTES } from "../disk/block-device.js";
-import type { Partition } from "../disk/partitions.js";
+import type { Partition } from "../disk/partition-table.js";
 import { sliceDevice } from "../disk/slice.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { writeProtectionOf } from "../disk/writable.js";

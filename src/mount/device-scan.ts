@@ -1,16 +1,17 @@
 // The machine's block devices, and which of them may hold a volume.
 import { readdir, realpath } from "node:fs/promises";
 import { basename } from "node:path";
-import { type BlockDevice, readSectors, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
 import { isDeviceBusy } from "../disk/claim.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorMessage, UsageError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { hasOurBootMagic } from "../system/boot-code.js";
 import { contentsOf } from "../system/signatures.js";
+import { mayBeCiphertext } from "../volume/ciphertext-test.js";
 import { sameFile } from "../volume/new-file.js";
-import { looksRandom } from "../volume/trials.js";
 import { readAttribute } from "./block-devices.js";
 import { readSlots } from "./slots.js";
 
@@ -50,7 +51,7 @@ const pathOf = (kernelName: string): string => `/dev/${kernelName.replaceAll("!"
 async function contentsIn(device: BlockDevice): Promise<string> {
   if (device.sizeBytes < SECTOR_BYTES) return "unknown";
   const first = await readSectors(device, 0);
-  if (looksRandom(first)) return "random";
+  if (mayBeCiphertext(first)) return "random";
   if (hasOurBootMagic(first)) return "system-drive";
   const known = await contentsOf(device, { startSector: 0, sectorCount: device.sizeBytes / SECTOR_BYTES });
   const hasTable = first.readUInt16LE(PARTITION_TABLE_MARK.offset) === PARTITION_TABLE_MARK.value;

@@ -12,7 +12,7 @@ import { openWatched, type WatchedVolume } from "./container-watch.js";
 import { fuseObstacle } from "./fuse-helper.js";
 import { canonical } from "./mount-table.js";
 import type { Terminal } from "./notify.js";
-import { type AskedFor, type AutoDismount, type Place, type Slot, takeNumber, writeRecord } from "./slots.js";
+import { type AskedFor, type AutoDismount, type Place, type Slot, takeNumber, writeMountRecord } from "./slots.js";
 import { removeMappings } from "./teardown.js";
 
 /** What a keeper is to mount. Its paths are canonical. */
@@ -53,7 +53,7 @@ async function unlock({ path, credentials, access }: KeeperRequest, observer: Ob
   }
 }
 
-export function openRequested(request: KeeperRequest, observer: Observer): Promise<WatchedVolume> {
+export function openForKeeper(request: KeeperRequest, observer: Observer): Promise<WatchedVolume> {
   return openWatched(request.path, !request.access.system, () => unlock(request, observer));
 }
 
@@ -68,7 +68,7 @@ export async function register(request: KeeperRequest, place: Place, readOnly: b
   const createdMountPoint = created !== undefined;
   const record = { slot, path, mountPoint, createdMountPoint, readOnly, startedMs: Date.now(), autoDismount, asked };
   const createdInode = mountPoint && createdMountPoint ? (await lstat(mountPoint)).ino : undefined;
-  await writeRecord({ ...place, ...record, createdInode });
+  await writeMountRecord({ ...place, ...record, createdInode });
   return { ...place, ...record, createdInode };
 }
 

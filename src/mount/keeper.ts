@@ -4,7 +4,7 @@
 import { TrackzeroError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { WatchedVolume } from "./container-watch.js";
-import { type KeeperRequest, openRequested, register } from "./keeper-open.js";
+import { type KeeperRequest, openForKeeper, register } from "./keeper-open.js";
 import { KeptMount } from "./kept-mount.js";
 import { type Answering, answerRequests, type Fields } from "./messages.js";
 import { describeMount } from "./mount-state.js";
@@ -35,7 +35,7 @@ export class Keeper {
 
   /** Mounts the volume. If any step fails, the earlier ones are undone. */
   static async start(request: KeeperRequest, observer: Observer): Promise<Keeper> {
-    const keeper = new Keeper(await openRequested(request, observer));
+    const keeper = new Keeper(await openForKeeper(request, observer));
     try {
       await keeper.#inTurn(() => keeper.#begin(request, observer));
       return keeper;

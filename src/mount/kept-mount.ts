@@ -19,7 +19,7 @@ import type { MountProblem } from "./mounted-volume.js";
 import { tellUser } from "./notify.js";
 import { damagePreventedMessage } from "./protection.js";
 import { lastCopyMessage, type ReleaseOptions, release } from "./release.js";
-import { recordPath, removePlace, type Slot, writeRecord } from "./slots.js";
+import { recordPath, removePlace, type Slot, writeMountRecord } from "./slots.js";
 import { readStack } from "./stack.js";
 
 export class KeptMount {
@@ -74,7 +74,7 @@ export class KeptMount {
       this.#onTrouble();
     });
     // Only from here on do the devices' names in the kernel's log mean this volume.
-    await writeRecord({ ...this.slot, kernelLogPosition: this.#health.followKernel() });
+    await writeMountRecord({ ...this.slot, kernelLogPosition: this.#health.followKernel() });
     const { mountPoint, readOnly } = this.slot;
     if (mountPoint === null) return;
     const { device, image } = this.#attachment;

@@ -11,7 +11,7 @@ import { driveOf } from "./access.js";
 import { holeBytes } from "./container-watch.js";
 import { currentMounts } from "./list.js";
 import { forgetLoss, lossMessage, untoldLosses } from "./losses.js";
-import type { MountOptions } from "./mount.js";
+import type { MountOptions } from "./mount-options.js";
 import { canonical, isWithin } from "./mount-table.js";
 import type { MountedVolume } from "./mounted-volume.js";
 import { MAX_SLOT, readSlots, type Slot } from "./slots.js";

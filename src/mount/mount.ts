@@ -1,13 +1,13 @@
 // Mounts a volume, by starting a keeper for it.
+
 import { realpath, stat } from "node:fs/promises";
 import { delimiter, isAbsolute, join, resolve } from "node:path";
 import { errorMessage, TrackzeroError, WrongPasswordError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
 import { type Observer, withoutRepeats } from "../progress.js";
 import { type Credentials, kdfPassword } from "../volume/credentials.js";
-import { type AccessOptions, driveOf } from "./access.js";
+import { driveOf } from "./access.js";
 import { cachePassword, wakeAgent } from "./agent-client.js";
-import type { DriverChoice } from "./attachment.js";
 import { leaveInBackground, startInBackground } from "./background.js";
 import { allBut } from "./hidden-password.js";
 import type { KeeperReport } from "./keeper-main.js";
@@ -15,27 +15,10 @@ import type { KeeperRequest } from "./keeper-open.js";
 import { sendRequest } from "./keeper-request.js";
 import { fromFailure } from "./messages.js";
 import { checkMountable, mountPointWarnings, newMountWarnings, wantsReadOnly } from "./mount-checks.js";
+import type { MountOptions } from "./mount-options.js";
 import { canonical, isRoot, isWithin } from "./mount-table.js";
 import type { MountedVolume } from "./mounted-volume.js";
 import { currentTerminal } from "./notify.js";
-import type { AutoDismount } from "./slots.js";
-
-export interface MountOptions extends AccessOptions {
-  /** Made if it is missing, and then removed again. Without it, `mountPrefix` and the slot's number make one. */
-  readonly mountPoint?: string | undefined;
-  readonly mountPrefix?: string | undefined;
-  /** The type, which is found out unless given. "none" attaches the device and mounts nothing. */
-  readonly filesystem?: string | undefined;
-  /** For the file system's driver, such as "noatime". */
-  readonly filesystemOptions?: readonly string[] | undefined;
-  readonly driver?: DriverChoice | undefined;
-  readonly slot?: number | undefined;
-  readonly autoDismount?: Partial<AutoDismount> | undefined;
-  /** Have the agent remember the password, with the keyfiles mixed in, once it has opened the volume. */
-  readonly cachePassword?: boolean | undefined;
-  /** Dismount once this process has ended, however that happens, and the volume is not busy. */
-  readonly endsWithCaller?: boolean | undefined;
-}
 
 /** Where volumes go that are given no mount point: `name` and the slot's number, in /media or the runtime folder. */
 export async function defaultMountPrefix(name = "trackzero"): Promise<string> {

@@ -5,7 +5,7 @@ import { UsageError } from "../errors.js";
 import { configFolder } from "../host/folders.js";
 import { DRIVERS, type DriverChoice } from "./attachment.js";
 import { clearHistory } from "./history.js";
-import type { MountOptions } from "./mount.js";
+import type { MountOptions } from "./mount-options.js";
 import * as files from "./user-files.js";
 
 export interface Settings {

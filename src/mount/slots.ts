@@ -99,7 +99,7 @@ export function recordPath(place: Place): string {
   return join(place.folder, "mount.json");
 }
 
-export async function writeRecord(slot: Slot): Promise<void> {
+export async function writeMountRecord(slot: Slot): Promise<void> {
   const { folder, controlSocket, nbdSocket, fuseFolder, image, name, ...record } = slot;
   await writeFile(`${recordPath(slot)}.new`, JSON.stringify({ version: RECORD_VERSION, ...record }), { mode: 0o600 });
   await rename(`${recordPath(slot)}.new`, recordPath(slot));

@@ -1,24 +1,19 @@
 // Works out what encrypting a drive would do, or what stands in the way, without writing to it.
-import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
+
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { claimDisk } from "../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/image.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { writeProtectionOf } from "../disk/writable.js";
 import { RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { LayoutName } from "./descriptor.js";
 import { imageObstacles, spaceObstacles } from "./image-check.js";
 import type { LinuxFindings, Obstacle } from "./linux/findings.js";
-import { findOwners, type OwnedPartition, otherSystemsIn } from "./other-systems.js";
-import {
-  chooseScope,
-  planWarnings,
-  refuseUnsupportedOs,
-  type Scope,
-  type ScopeChoice,
-  type Survey,
-  surveyDrive,
-} from "./plan.js";
+import { inspectLinux } from "./linux/prepare.js";
+import { findOwners, type OwnedPartition, otherSystemsIn, type Scope } from "./other-systems.js";
+import { chooseScope, planWarnings, refuseUnsupportedOs, type ScopeChoice, type Survey, surveyDrive } from "./plan.js";
 import { findOrphan } from "./preflight/orphan.js";
 import type { Contents } from "./signatures.js";
 
@@ -122,7 +117,7 @@ export async function planOffline(
   throwFirst(await imageObstacles(target));
   const subject: PlanSubject = {
     read: (work) => using(openDisk(path, { format, direct: true }), work),
-    inspectOs: async () => (await import("./linux/prepare.js")).inspectLinux({ path, format }, options),
+    inspectOs: async () => inspectLinux({ path, format }, options),
   };
   const plan = await planDrive(subject, options, inspect);
   const scopeBytes = (plan.scope.scopeEnd - plan.scope.scopeStart) * SECTOR_BYTES;

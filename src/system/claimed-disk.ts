@@ -1,16 +1,11 @@
-// Runs an operation as a disk's only writer, lets `system pause` stop it, and describes how a conversion ended.
-import type { ConversionLimits, ConversionOutcome, PauseCause } from "../convert/engine.js";
-import { using } from "../disk/block-device.js";
 import { claimDisk } from "../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../disk/image.js";
 import { refuseIfUnwritable } from "../disk/writable.js";
 import { type WriteWatch, watchingWrites } from "../disk/write-watch.js";
-import { TrackzeroError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { checkOutput } from "../volume/needed-files.js";
 import { listenForPause } from "./control.js";
-import type { Allowances } from "./preflight/problems.js";
-import type { SystemStatus } from "./status.js";
 
 /** A disk that only this process may write. It is open only within `read` and `write`, so a VM can use it between. */
 export interface ClaimedDisk {
@@ -21,24 +16,6 @@ export interface ClaimedDisk {
   write<T>(work: (disk: Disk) => Promise<T>): Promise<T>;
   /** Mends what a power cut has left in an image now, and not at the first write. QEMU opens no VHDX with a log. */
   mend(): Promise<void>;
-}
-
-export interface RunOptions extends ConversionLimits, Allowances, Observer {}
-
-/** The drive's status after a conversion, and how that ended. */
-export interface ConversionResult extends SystemStatus {
-  readonly paused: boolean;
-  readonly pausedBy?: PauseCause;
-  /** Bad sectors that were given up. */
-  readonly skippedSectors: readonly number[];
-}
-
-export function conversionResult(status: SystemStatus, outcome: ConversionOutcome): ConversionResult {
-  if (status.state === "altered" && outcome.pausedBy === undefined) {
-    const problems = status.problems.map(({ message, remedy }) => `${message}\n${remedy}`);
-    throw new TrackzeroError(`Another program has written to the disk meanwhile. ${problems.join("\n")}`);
-  }
-  return { ...status, paused: outcome.pausedBy !== undefined, ...outcome };
 }
 
 /** Refuses a disk that cannot be written. Once it has been written, a refusal from `work` becomes a failure. */

@@ -1,17 +1,22 @@
 // Converting one of our drives: the check before, the engine, and the records after.
+
 import { isOutOfSpace } from "../convert/bad-sectors.js";
+import type { ConversionLimits, PauseCause } from "../convert/engine.js";
 import { type ConversionOptions, type ConversionOutcome, checkLimits, convert } from "../convert/engine.js";
+import { TrackzeroError } from "../errors.js";
+import type { Observer } from "../progress.js";
 import { storeKeyData, type UnlockedDrive } from "./drive.js";
+import { firmwareOf } from "./firmware.js";
 import { confirmPlaintext, requireAgreement } from "./preflight/agreement.js";
 import { mendEbrs, recordInventory } from "./preflight/catch-up.js";
 import { refuseIfHibernated } from "./preflight/hibernation.js";
 import type { Allowances } from "./preflight/problems.js";
-import { adoptBootManager, fillKeyDataSector, writeLoader } from "./track.js";
+import type { SystemStatus } from "./status.js";
+import { adoptBootManager, writeLoader } from "./track.js";
 
 /** Makes sure that the drive boots through our loader, as it may not after an interrupted installation. */
 export async function completeTrack({ device, descriptor }: UnlockedDrive): Promise<void> {
-  await writeLoader(device, descriptor);
-  await fillKeyDataSector(device, descriptor);
+  await firmwareOf(descriptor).repair(device, descriptor);
 }
 
 /**
@@ -63,4 +68,29 @@ export async function convertDrive(
   });
   if (direction === "decrypt" && !outcome.pausedBy) await confirmPlaintext(drive, options, outcome.skippedSectors);
   return outcome;
+}
+
+export interface RunOptions extends ConversionLimits, Allowances, Observer {}
+
+/** The drive's status after a conversion, and how that ended. */
+export interface ConversionResult extends SystemStatus {
+  readonly paused: boolean;
+  readonly pausedBy?: PauseCause;
+  /** Bad sectors that were given up. */
+  readonly skippedSectors: readonly number[];
+}
+
+export function conversionResult(status: SystemStatus, outcome: ConversionOutcome): ConversionResult {
+  if (status.state === "altered" && outcome.pausedBy === undefined) {
+    const problems = status.problems.map(({ message, remedy }) => `${message}\n${remedy}`);
+    throw new TrackzeroError(`Another program has written to the disk meanwhile. ${problems.join("\n")}`);
+  }
+  return { ...status, paused: outcome.pausedBy !== undefined, ...outcome };
+}
+
+export interface DecryptOptions extends RunOptions {
+  /** For a drive that TrueCrypt or VeraCrypt encrypted, which has no service area: a file to keep the journal in. */
+  readonly journal?: string | undefined;
+  /** For such a drive too: its rescue disk, from which the original boot loader comes back at the end. */
+  readonly rescueIso?: string | undefined;
 }

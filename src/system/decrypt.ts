@@ -1,45 +1,37 @@
 // Decrypting an image or a device that no system is running from, back to the disk that it was.
+
 import { checkLimits } from "../convert/engine.js";
-import { type BlockDevice, using } from "../disk/block-device.js";
+import type { BlockDevice } from "../disk/block-device.js";
 import { errorMessage, RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
-import {
-  type ClaimedDisk,
-  type ConversionResult,
-  conversionResult,
-  type RunOptions,
-  withPausableDisk,
-} from "./claimed-disk.js";
-import { convertDrive } from "./conversion.js";
+import { type ClaimedDisk, withPausableDisk } from "./claimed-disk.js";
+import { type ConversionResult, conversionResult, convertDrive, type DecryptOptions } from "./conversion.js";
 import type { Descriptor } from "./descriptor.js";
 import { findDescriptor, geometryFor, holdsScrap, refuseIfOursButLost, reopenDrive, unlockDrive } from "./drive.js";
+import { firmwareOf } from "./firmware.js";
+import { convertForeign } from "./foreign/convert.js";
 import { foreignState } from "./foreign/marks.js";
-import { removeLoader, wipeServiceArea } from "./install.js";
+import { wipeServiceArea } from "./install.js";
 import type { DriveKey } from "./key-data.js";
+import { removeIntegration } from "./linux/prepare.js";
 import { findOrphan } from "./preflight/orphan.js";
 import { plainStatus, statusOf } from "./status.js";
 import { tableIfSound } from "./table.js";
-
-export interface DecryptOptions extends RunOptions {
-  /** For a drive that TrueCrypt or VeraCrypt encrypted, which has no service area: a file to keep the journal in. */
-  readonly journal?: string | undefined;
-  /** For such a drive too: its rescue disk, from which the original boot loader comes back at the end. */
-  readonly rescueIso?: string | undefined;
-}
 
 /** Takes the Linux integration and the loader off a drive with nothing encrypted. */
 export async function uninstall(disk: ClaimedDisk, descriptor: Descriptor, observer: Observer): Promise<void> {
   // The loader goes last: its descriptor is what tells a second attempt that there is an integration to remove.
   if (descriptor.linuxIntegration) {
-    await (await import("./linux/prepare.js")).removeIntegration(disk, observer).catch((error: unknown) => {
+    await removeIntegration(disk, observer).catch((error: unknown) => {
       if (observer.signal?.aborted) throw error;
       const reason = error instanceof RefusedError ? error.reason : errorMessage(error);
       observer.onWarning?.(`The Linux integration stays in place, where it does nothing: ${reason}`);
     });
   }
   observer.onProgress?.({ label: "Removing the boot loader" });
-  await disk.write((device) => removeLoader(device, descriptor));
+  await disk.write((device) => firmwareOf(descriptor).remove(device, descriptor));
 }
 
 /** Finishes wiping a service area, if that was interrupted. Returns whether it was. */
@@ -60,7 +52,6 @@ export async function decryptClaimed(
 ): Promise<ConversionResult> {
   const descriptor = await disk.read(findDescriptor);
   if (!descriptor && (options.journal !== undefined || (await disk.read(foreignState)))) {
-    const { convertForeign } = await import("./foreign/convert.js");
     return disk.write((device) => convertForeign(device, credentials, options, "decrypt"));
   }
   if (!descriptor) {

@@ -5,8 +5,11 @@ import type { Convertible } from "../convert/recover.js";
 import { lockSecret } from "../crypto/secret-memory.js";
 import { createXts } from "../crypto/xts.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
-import { firstPartitionSector, type PartitionTable } from "../disk/partitions.js";
+import { openDisk } from "../disk/image.js";
+import type { PartitionTable } from "../disk/partition-table.js";
+import { firstPartitionSector } from "../disk/partitions.js";
 import { RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { type Descriptor, decodeDescriptor, type Geometry } from "./descriptor.js";
@@ -147,4 +150,16 @@ export async function unlockDrive(
 export function storeKeyData(drive: UnlockedDrive, key: DriveKey = drive.key): Promise<void> {
   const keyData = sealKeyData(drive.descriptor, key, drive.journal.record);
   return writeKeyData(drive.device, drive.descriptor, { keyData, pim: key.pim }, drive.key);
+}
+
+/** Reads only, so it works on the disk of a running system and during a conversion. */
+export function withUnlockedDisk<T>(
+  path: string,
+  credentials: Credentials,
+  observer: Observer,
+  work: (drive: UnlockedDrive) => Promise<T>,
+): Promise<T> {
+  return using(openDisk(path, { direct: true }), async (device) =>
+    using(unlockDrive(device, await requireDescriptor(device), credentials, observer), work),
+  );
 }

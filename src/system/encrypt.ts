@@ -1,34 +1,43 @@
 // Encrypting an image or a device that no system is running from, and going on with that after a pause.
+
+import { pretest } from "../../harness/pretest.js";
+import { testBootRescue } from "../../harness/rescue-boot.js";
 import { checkLimits } from "../convert/engine.js";
-import { using } from "../disk/block-device.js";
 import { errorMessage, RefusedError, TrackzeroError } from "../errors.js";
 import { requireTool } from "../host/tools.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { planOffline, throwFirst } from "./check.js";
-import { type ClaimedDisk, type ConversionResult, conversionResult, withPausableDisk } from "./claimed-disk.js";
-import { completeTrack, convertDrive } from "./conversion.js";
-import { type DecryptOptions, decryptClaimed, uninstall } from "./decrypt.js";
+import { type ClaimedDisk, withPausableDisk } from "./claimed-disk.js";
+import {
+  type ConversionResult,
+  completeTrack,
+  conversionResult,
+  convertDrive,
+  type DecryptOptions,
+} from "./conversion.js";
+import { decryptClaimed, uninstall } from "./decrypt.js";
 import type { Descriptor } from "./descriptor.js";
 import { findDescriptor, reopenDrive, unlockDrive } from "./drive.js";
+import { firmwareOf } from "./firmware.js";
 import { imageObstacles } from "./image-check.js";
-import { installLoader } from "./install.js";
 import { copyOfKey, type DriveKey, wipeKey } from "./key-data.js";
 import type { LinuxFindings } from "./linux/findings.js";
+import { installIntegration } from "./linux/prepare.js";
 import { passwordText } from "./password-rules.js";
 import { requireAgreement } from "./preflight/agreement.js";
 import { refuseIfHibernated } from "./preflight/hibernation.js";
+import { checkRescuePath, triedRescueImage } from "./rescue-file.js";
 import {
   approveOs,
   approvePlan,
   approveUnusedPartitions,
-  checkRequest,
-  checkRescuePath,
+  checkEncryptOptions,
   draftSetup,
   type EncryptOptions,
   type Setup,
   saveRecovery,
-  triedRescueImage,
 } from "./setup.js";
 import { statusOf } from "./status.js";
 
@@ -44,7 +53,6 @@ async function runPretest(
   password: string,
   observer: Observer,
 ): Promise<void> {
-  const { pretest } = await import("../../harness/pretest.js");
   await disk.mend();
   try {
     await pretest(disk, { ...observer, password, proof: descriptor.linuxIntegration ? "system" : "loader" });
@@ -104,7 +112,6 @@ async function setUp(
   options: EncryptOptions,
 ): Promise<void> {
   async function testBoot(iso: string): Promise<void> {
-    const { testBootRescue } = await import("../../harness/rescue-boot.js");
     await testBootRescue({ iso, disk, password: passwordText(credentials) }, options);
   }
   const image = await triedRescueImage(setup.rescue, options.isoCheck === false ? undefined : testBoot);
@@ -116,9 +123,9 @@ async function setUp(
   }
   options.signal?.throwIfAborted();
   if (options.os === "none") await save();
-  else await (await import("./linux/prepare.js")).installIntegration(disk, { ...options, approve });
+  else await installIntegration(disk, { ...options, approve });
   options.onProgress?.({ label: "Installing the boot loader" });
-  await disk.write((device) => installLoader(device, setup.descriptor, setup.key, setup.record));
+  await disk.write((device) => firmwareOf(setup.descriptor).install(device, setup.descriptor, setup.key, setup.record));
 }
 
 export async function encryptOffline(
@@ -126,7 +133,7 @@ export async function encryptOffline(
   credentials: Credentials,
   request: EncryptOptions,
 ): Promise<ConversionResult> {
-  await checkRequest(credentials, request);
+  await checkEncryptOptions(credentials, request);
   return withPausableDisk(path, request, async (disk, options) => {
     const plan = await planOffline(disk, options, false);
     throwFirst(plan.findings?.obstacles ?? []);

@@ -3,8 +3,7 @@
 export { BadSectorsError } from "../convert/bad-sectors.js";
 export type { PauseCause } from "../convert/engine.js";
 export type { CheckOptions, SystemCheck } from "./check.js";
-export type { ConversionResult, RunOptions } from "./claimed-disk.js";
-export type { DecryptOptions } from "./decrypt.js";
+export type { ConversionResult, DecryptOptions, RunOptions } from "./conversion.js";
 export type { SystemCipher, SystemFormat } from "./descriptor.js";
 export type { ResumeOptions } from "./encrypt.js";
 export { type CheckEscrowOptions, checkEscrow, type EscrowCheck, type EscrowProblem } from "./escrow/check.js";
@@ -14,6 +13,7 @@ export { type EscrowFolder, type InitEscrowOptions, initEscrow } from "./escrow/
 export { type EnrolledMachine, type Fleet, listEscrow } from "./escrow/list.js";
 export { type Reset, type ResetOptions, resetFromEscrow } from "./escrow/reset.js";
 export { type Retirement, retireInEscrow } from "./escrow/retire.js";
+export type { LoaderHealth } from "./firmware-interface.js";
 export type { ForgetOptions, Forgotten } from "./forget.js";
 export type { LiveOptions, LiveResult } from "./live/operations.js";
 export { type OpenScope, openScope } from "./open-scope.js";
@@ -41,4 +41,3 @@ export {
 export { type RunSystemOptions, runSystem } from "./run/run.js";
 export type { EncryptOptions } from "./setup.js";
 export { type SystemProblem, type SystemState, type SystemStatus, systemStatus } from "./status.js";
-export type { LoaderHealth } from "./track.js";

@@ -1,68 +1,20 @@
-// Changes to a drive that is set up: its password, its loader, the size of its key scope.
+// Widens the key scope of a drive or partition that has grown, and encrypts the new part.
 import { checkLimits } from "../convert/engine.js";
 import { cleanAt } from "../convert/journal.js";
 import { recover } from "../convert/recover.js";
-import { type BlockDevice, using } from "../disk/block-device.js";
 import { endSectorOf } from "../disk/partitions.js";
 import { RefusedError } from "../errors.js";
-import type { Observer } from "../progress.js";
+import { using } from "../host/using.js";
 import type { Credentials } from "../volume/credentials.js";
 import { throwFirst } from "./check.js";
-import { type ConversionResult, conversionResult, type RunOptions, withPausableDisk } from "./claimed-disk.js";
-import { completeTrack, convertDrive } from "./conversion.js";
-import { findDescriptor, requireDescriptor, storeKeyData, type UnlockedDrive, unlockDrive } from "./drive.js";
-import { foreignState } from "./foreign/marks.js";
+import { withPausableDisk } from "./claimed-disk.js";
+import { type ConversionResult, completeTrack, conversionResult, convertDrive, type RunOptions } from "./conversion.js";
+import { requireDescriptor, storeKeyData, type UnlockedDrive, unlockDrive } from "./drive.js";
 import { imageObstacles } from "./image-check.js";
-import { newDriveKey } from "./key-data.js";
-import { checkBootPassword } from "./password-rules.js";
-import { requireAgreement, requireAgreementWithoutKey } from "./preflight/agreement.js";
+import { requireAgreement } from "./preflight/agreement.js";
 import { mendEbrs, recordInventory } from "./preflight/catch-up.js";
 import { refuseIfHibernated } from "./preflight/hibernation.js";
 import { statusOf } from "./status.js";
-import { fillKeyDataSector, writeLoader } from "./track.js";
-
-/** Seals the same master keys under a new password, in every copy of the key data on the drive. */
-export async function changeDrivePassword(
-  drive: UnlockedDrive,
-  next: Credentials,
-  observer: Observer = {},
-): Promise<void> {
-  checkBootPassword(next, drive.descriptor.format, observer);
-  await requireAgreement(drive, "change-track", observer);
-  if (drive.key.pim !== 0 && next.pim === undefined) {
-    observer.onWarning?.(`The PIM was ${drive.key.pim}, and is now the default. --new-pim sets another.`);
-  }
-  const key = await newDriveKey(drive.descriptor, next, drive.key.keyMaterial);
-  try {
-    await completeTrack(drive);
-    await storeKeyData(drive, key);
-  } finally {
-    key.headerKey.fill(0);
-  }
-}
-
-export async function changePassword(
-  device: BlockDevice,
-  credentials: Credentials,
-  next: Credentials,
-  observer: Observer = {},
-): Promise<void> {
-  if (!(await findDescriptor(device)) && (await foreignState(device))) {
-    return (await import("./foreign/repair.js")).changeForeignPassword(device, credentials, next, observer);
-  }
-  const descriptor = await requireDescriptor(device);
-  return using(unlockDrive(device, descriptor, credentials, observer), (drive) =>
-    changeDrivePassword(drive, next, observer),
-  );
-}
-
-/** Replaces the boot code and each loader copy with this version's, one at a time. */
-export async function refreshLoader(device: BlockDevice, observer: Observer = {}): Promise<void> {
-  const descriptor = await requireDescriptor(device);
-  await requireAgreementWithoutKey(device, descriptor, "change-track", observer);
-  await writeLoader(device, descriptor, true);
-  await fillKeyDataSector(device, descriptor);
-}
 
 /** Moves the end of the key scope to where the drive, or the system partition, now ends. The new part is plaintext. */
 export async function extendScope(drive: UnlockedDrive, options: RunOptions = {}): Promise<void> {

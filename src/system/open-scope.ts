@@ -6,14 +6,15 @@ import { boundaryOf, recover } from "../convert/recover.js";
 import { previewDrive, steadyView } from "../convert/view.js";
 import { lockSecret } from "../crypto/secret-memory.js";
 import { createXts } from "../crypto/xts.js";
-import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES, sectorCountOf } from "../disk/block-device.js";
 import { claimDisk, shareDisk } from "../disk/claim.js";
 import { type FileDevice, openFileDevice } from "../disk/file-device.js";
 import { type Disk, openDisk, probeFormat } from "../disk/image.js";
-import type { Partition, PartitionTable } from "../disk/partitions.js";
+import type { Partition, PartitionTable } from "../disk/partition-table.js";
 import { sliceDevice } from "../disk/slice.js";
 import { refuseIfUnwritable } from "../disk/writable.js";
 import { RefusedError, UsageError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Credentials } from "../volume/credentials.js";
 import { HEADER_BYTES, unsealHeader, type VolumeHeader } from "../volume/header.js";
 import { describeVolume } from "../volume/info.js";
@@ -27,7 +28,7 @@ import { recordOfHeader } from "./foreign/marks.js";
 import { iterationsOf, openSealed, sealKeyData, wipeKey } from "./key-data.js";
 import { examine, refuseOver, requireAgreement } from "./preflight/agreement.js";
 import { refuseIfHibernated, refuseSuspendedSwap } from "./preflight/hibernation.js";
-import { cutTo, sectorCountOf } from "./short-clone.js";
+import { cutTo } from "./short-clone.js";
 
 export interface OpenScope extends OpenVolume {
   /** The drive's partitions, read through the decryption. Their sectors count from the start of the drive. */

@@ -1,19 +1,27 @@
 // What can be done to a system drive, by its path. The disk that this system runs from is handled live.
+
 import { readRescueIso } from "../../rescue/iso.js";
 import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
+import { changeBootPassword } from "./change-password.js";
 import { type CheckOptions, checkOffline, type SystemCheck } from "./check.js";
-import { type ConversionResult, withClaimedDisk } from "./claimed-disk.js";
+import { withClaimedDisk } from "./claimed-disk.js";
 import { askToPause } from "./control.js";
-import { type DecryptOptions, decryptOffline } from "./decrypt.js";
+import type { ConversionResult, DecryptOptions } from "./conversion.js";
+import { decryptOffline } from "./decrypt.js";
+import { findDescriptor } from "./drive.js";
 import { encryptOffline, type ResumeOptions, resumeOffline } from "./encrypt.js";
 import { type EscrowOptions, withEscrowKeptCurrent, withFailedSetupRetired } from "./escrow/follow.js";
+import { readForeignRescue } from "./foreign/key-data.js";
+import { restoreForeignKeyData, restoreForeignOriginalLoader, restoreKeyDataToOurDrive } from "./foreign/repair.js";
 import { type ForgetOptions, type Forgotten, forgetDrive } from "./forget.js";
 import type { LiveOptions, LiveResult } from "./live/operations.js";
 import { isRunningSystemDisk } from "./live/route.js";
-import { changePassword, extendOffline, refreshLoader } from "./maintenance.js";
+import { extendOffline } from "./maintenance.js";
+import { refreshLoader } from "./refresh-loader.js";
+import { restoreKeyData, restoreLoader, restoreOriginalLoader } from "./repair.js";
 import { rebuildJournal } from "./repair-journal.js";
 import { repairTable } from "./repair-table.js";
 import type { EncryptOptions } from "./setup.js";
@@ -112,7 +120,7 @@ export async function changeSystemPassword(
   observer: Observer = {},
 ): Promise<void> {
   if (await isRunningSystemDisk(path)) return (await live()).changePasswordLive(path, credentials, next, observer);
-  return changing(path, (device) => changePassword(device, credentials, next, observer));
+  return changing(path, (device) => changeBootPassword(device, credentials, next, observer));
 }
 
 /** Installs this version's loader. It needs no password. */
@@ -152,16 +160,15 @@ async function repairFromForeignDisk(
   iso: string,
   options: RepairOptions,
 ): Promise<void> {
-  const rescue = await (await import("./foreign/key-data.js")).readForeignRescue(iso);
-  const foreign = await import("./foreign/repair.js");
-  const isOurs = await (await import("./drive.js")).findDescriptor(device);
+  const rescue = await readForeignRescue(iso);
+  const isOurs = await findDescriptor(device);
   if (repair === "key-data") {
     const credentials = needed(options.credentials, repair, "the rescue disk's password");
-    const restore = isOurs ? foreign.restoreKeyDataToOurDrive : foreign.restoreForeignKeyData;
+    const restore = isOurs ? restoreKeyDataToOurDrive : restoreForeignKeyData;
     return restore(device, rescue, credentials, options);
   }
   if (repair === "original-loader" && !isOurs) {
-    return foreign.restoreForeignOriginalLoader(device, rescue, options.credentials, options);
+    return restoreForeignOriginalLoader(device, rescue, options.credentials, options);
   }
   throw new RefusedError(
     `${iso} is a TrueCrypt or VeraCrypt rescue disk, and trackzero does not install its loaders.`,
@@ -184,14 +191,12 @@ async function runRepair(path: string, repair: Repair, options: RepairOptions): 
   }
   return changing(path, async (device) => {
     if (repair === "journal") return rebuildJournal(device, credentials(), options);
-    const repairs = await import("./repair.js");
     const iso = needed(options.rescueIso, repair, "a rescue disk");
     const rescue = await readRescueIso(iso);
     if (!rescue) return repairFromForeignDisk(device, repair, iso, options);
-    if (repair === "loader") return repairs.restoreLoader(device, rescue, options);
-    if (repair === "key-data") return repairs.restoreKeyData(device, rescue, credentials(), options);
-    if (repair === "original-loader")
-      return repairs.restoreOriginalLoader(device, rescue, options.credentials, options);
+    if (repair === "loader") return restoreLoader(device, rescue, options);
+    if (repair === "key-data") return restoreKeyData(device, rescue, credentials(), options);
+    if (repair === "original-loader") return restoreOriginalLoader(device, rescue, options.credentials, options);
     throw new UsageError(`There is no repair called "${repair}".`);
   });
 }

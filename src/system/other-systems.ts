@@ -1,9 +1,10 @@
 // Partitions that belong to another system than the one that is being encrypted, which could no longer read them.
+
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
+import type { Partition } from "../disk/partition-table.js";
 import { endSectorOf } from "../disk/partitions.js";
 import type { LinuxFindings } from "./linux/findings.js";
-import type { FoundPartition, Scope } from "./plan.js";
-import { LINUX_CONTENTS } from "./signatures.js";
+import { type Contents, LINUX_CONTENTS } from "./signatures.js";
 
 type System = "Linux" | "Windows" | "macOS" | "BSD or Solaris";
 
@@ -90,4 +91,14 @@ export function otherSystemsIn(
       "read it. To leave it out, encrypt one partition alone: --scope partition";
     return [{ number, warning }];
   });
+}
+
+export interface Scope {
+  readonly kind: "drive" | "partition";
+  readonly scopeStart: number;
+  readonly scopeEnd: number;
+}
+
+export interface FoundPartition extends Partition {
+  readonly contents: Contents | undefined;
 }

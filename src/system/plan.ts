@@ -1,27 +1,20 @@
 // Reads a drive and decides where everything would go, or why it cannot.
+
 import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import { isZeros } from "../convert/randomness.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
 import { GPT_TYPE, largeSectorsRefusal, MBR_EFI_TYPE } from "../disk/gpt.js";
-import {
-  endSectorOf,
-  firstPartitionSector,
-  type Partition,
-  type PartitionTable,
-  readPartitionTable,
-} from "../disk/partitions.js";
+import type { PartitionTable } from "../disk/partition-table.js";
+import { endSectorOf, firstPartitionSector, readPartitionTable } from "../disk/partitions.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Geometry } from "./descriptor.js";
 import { geometryFor, holdsScrap } from "./drive.js";
 import { MIN_GAP_END_SECTOR } from "./geometry.js";
 import { BOOT_CODE_BYTES, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
+import type { FoundPartition, Scope } from "./other-systems.js";
 import { refuseIfEncrypted } from "./preflight/encrypted-already.js";
 import { hibernatedRefusal } from "./preflight/hibernation.js";
 import { type Contents, contentsOf, LINUX_CONTENTS } from "./signatures.js";
-
-export interface FoundPartition extends Partition {
-  readonly contents: Contents | undefined;
-}
 
 export interface Survey {
   readonly table: PartitionTable;
@@ -33,12 +26,6 @@ export interface ScopeChoice {
   readonly scope?: "drive" | "partition" | undefined;
   /** The system partition's number, where the OS cannot be asked or is not to be. */
   readonly partition?: number | undefined;
-}
-
-export interface Scope {
-  readonly kind: "drive" | "partition";
-  readonly scopeStart: number;
-  readonly scopeEnd: number;
 }
 
 const LARGE_BLOCK_SECTORS = 8;

@@ -1,8 +1,9 @@
 // Gives a drive a journal that agrees with its sectors, when its own is lost or has come back from an older backup.
 import { cleanAt, createJournal, type JournalRecord, peekJournal } from "../convert/journal.js";
 import { createXts } from "../crypto/xts.js";
-import { type BlockDevice, using } from "../disk/block-device.js";
+import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { unsealHeader } from "../volume/header.js";

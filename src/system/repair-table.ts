@@ -1,9 +1,10 @@
 // Mends the encrypted records of logical partitions, and records today's partitions as the drive's own.
 import { recover } from "../convert/recover.js";
-import { type BlockDevice, using } from "../disk/block-device.js";
+import type { BlockDevice } from "../disk/block-device.js";
 import { overlayDevice } from "../disk/overlay.js";
+import { using } from "../host/using.js";
 import type { Credentials } from "../volume/credentials.js";
-import type { RunOptions } from "./claimed-disk.js";
+import type { RunOptions } from "./conversion.js";
 import { requireDescriptor, unlockDrive } from "./drive.js";
 import { examineUnlocked, requireAgreement } from "./preflight/agreement.js";
 import { mendEbrs, recordInventory } from "./preflight/catch-up.js";

@@ -1,10 +1,12 @@
 // The rescue disk's repairs, from a host. Each keeps today's partition table, and checks all before it writes.
+
 import type { RescueContents } from "../../rescue/iso.js";
 import { findUnreadable, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
-import { type BlockDevice, SECTOR_BYTES, using, writeSectors } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import { mbrEntries } from "../disk/partitions.js";
 import { RefusedError, WrongPasswordError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { completeTrack } from "./conversion.js";
@@ -20,8 +22,9 @@ import {
   unauthenticJournal,
   unlockDrive,
 } from "./drive.js";
+import { firmwareOf } from "./firmware.js";
 import { namesForeignLoader } from "./foreign/marks.js";
-import { removeLoader, wipeServiceArea } from "./install.js";
+import { wipeServiceArea } from "./install.js";
 import { copyOfKey, openSealed, type SealedKeyData, wipeKey } from "./key-data.js";
 import { BOOT_CODE_BYTES } from "./layout.js";
 import {
@@ -34,7 +37,7 @@ import { refuseSuspendedSwap } from "./preflight/hibernation.js";
 import { type JournalRepairOptions, startJournal } from "./repair-journal.js";
 import { contentsOf } from "./signatures.js";
 import { tableIfSound } from "./table.js";
-import { fillKeyDataSector, writeBootCodeCopy, writeLoader } from "./track.js";
+import { writeBootCodeCopy } from "./track.js";
 
 /** Key data to restore. From a TrueCrypt or VeraCrypt rescue disk, it comes without the rest. */
 export type KeySource = SealedKeyData & Partial<RescueContents>;
@@ -101,8 +104,7 @@ export async function restoreLoader(
   }
   await requireAgreementWithoutKey(device, rescue.descriptor, "repair", { ...observer, skipBadSectors: true });
   await restoreSavedTrack(device, rescue);
-  await writeLoader(device, rescue.descriptor, true);
-  await fillKeyDataSector(device, rescue.descriptor);
+  await firmwareOf(rescue.descriptor).repair(device, rescue.descriptor, { refresh: true });
 }
 
 /** Makes the rescue disk's password the drive's only one. The boundary comes from the drive's journal, not the disk. */
@@ -171,5 +173,5 @@ export async function restoreOriginalLoader(
   } else await requirePlaintextWithoutKey({ device, descriptor, record }, request);
   await refuseSuspendedSwap(device);
   await restoreSavedTrack(device, rescue);
-  await removeLoader(device, descriptor);
+  await firmwareOf(descriptor).remove(device, descriptor);
 }

@@ -1,27 +1,22 @@
 // Making another rescue disk for a drive, and checking one against it.
+import { testBootRescue } from "../../harness/rescue-boot.js";
 import { type RescueContents, readRescueIso } from "../../rescue/iso.js";
 import { findUnreadable, listSectors, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
 import { openDisk, probeFormat } from "../disk/image.js";
 import { mbrEntries } from "../disk/partitions.js";
 import { RefusedError, WrongPasswordError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { SALT_BYTES } from "../volume/header.js";
 import type { Descriptor } from "./descriptor.js";
-import {
-  findDescriptor,
-  otherDriveRefusal,
-  reopenDrive,
-  requireDescriptor,
-  type UnlockedDrive,
-  unlockDrive,
-} from "./drive.js";
+import { findDescriptor, otherDriveRefusal, reopenDrive, withUnlockedDisk } from "./drive.js";
 import { openSealed, readKeyData, wipeKey } from "./key-data.js";
 import { BOOT_CODE_BYTES, NOTE_SECTOR, TRACK_SECTORS } from "./layout.js";
 import { passwordText } from "./password-rules.js";
-import { checkRescuePath, rescueContents, saveRescueImage, triedRescueImage } from "./setup.js";
+import { checkRescuePath, rescueContents, saveRescueImage, triedRescueImage } from "./rescue-file.js";
 
 export interface CreateRescueOptions extends Observer {
   /** Replace a file that is there. */
@@ -60,18 +55,6 @@ export async function originalTrackOf(device: BlockDevice, descriptor: Descripto
   track.set(await readSectors(device, descriptor.savedTrackSector, descriptor.savedTrackSectors));
   if (mbrEntries(present)) present.copy(track, BOOT_CODE_BYTES, BOOT_CODE_BYTES, SECTOR_BYTES);
   return track;
-}
-
-/** Reads only, so it works on the disk of a running system and during a conversion. */
-export function withUnlockedDisk<T>(
-  path: string,
-  credentials: Credentials,
-  observer: Observer,
-  work: (drive: UnlockedDrive) => Promise<T>,
-): Promise<T> {
-  return using(openDisk(path, { direct: true }), async (device) =>
-    using(unlockDrive(device, await requireDescriptor(device), credentials, observer), work),
-  );
 }
 
 /** Writes a rescue disk that opens with the drive's present password. Returns the drive's id. */
@@ -120,7 +103,6 @@ export async function verifyRescueDisk(
   const { credentials, boot = true } = options;
   const samePassword = await using(openDisk(path, { direct: true }), (device) => compare(device, rescue, options));
   if (boot) {
-    const { testBootRescue } = await import("../../harness/rescue-boot.js");
     const disk = { path, format: await probeFormat(path) };
     await testBootRescue({ iso: isoPath, disk, password: credentials && passwordText(credentials) }, options);
   }

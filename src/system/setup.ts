@@ -1,29 +1,28 @@
 // All that encrypting a drive makes before its first write: the descriptor, the keys, the rescue disk, the escrow record.
+
 import { randomBytes } from "node:crypto";
-import { access, constants, readFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { buildRescueIso, type RescueContents, readRescueIso } from "../../rescue/iso.js";
+import { readFile } from "node:fs/promises";
+import { type RescueContents, readRescueIso } from "../../rescue/iso.js";
 import { findUnreadable, listSectors, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { checkLimits } from "../convert/engine.js";
-import { cleanAt, type JournalRecord } from "../convert/journal.js";
+import type { JournalRecord } from "../convert/journal.js";
 import type { BlockDevice } from "../disk/block-device.js";
-import { RefusedError, TrackzeroError, UsageError } from "../errors.js";
-import { escrowKeyFolder, withScratchFolder } from "../host/folders.js";
+import { RefusedError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
 import type { Credentials } from "../volume/credentials.js";
 import { iterationsFor } from "../volume/kdf-table.js";
-import { checkOutput, liesInFolder } from "../volume/needed-files.js";
-import { newFileTarget, pathExists, writeNewFile } from "../volume/new-file.js";
+import { pathExists } from "../volume/new-file.js";
 import type { CheckOptions, Plan } from "./check.js";
-import type { RunOptions } from "./claimed-disk.js";
+import type { RunOptions } from "./conversion.js";
 import type { Descriptor, SystemCipher, SystemFormat } from "./descriptor.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES, SYSTEM_FORMATS } from "./formats.js";
-import { type DriveKey, newDriveKey, sealKeyData } from "./key-data.js";
+import { type DriveKey, newDriveKey } from "./key-data.js";
 import { TRACK_SECTORS } from "./layout.js";
 import type { LinuxFindings } from "./linux/findings.js";
 import { type OtherSystemPartition, otherSystemsIn } from "./other-systems.js";
 import { checkBootPassword } from "./password-rules.js";
 import { takeWitnesses } from "./preflight/witnesses.js";
+import { rescueContents, saveRescueImage } from "./rescue-file.js";
 
 export interface EncryptOptions extends CheckOptions, RunOptions {
   /** Where to write the rescue disk. To turn a decryption round, it may be empty: the drive's old one stays valid. */
@@ -64,35 +63,8 @@ function checkChoice(name: string, value: string | undefined, allowed: readonly 
   throw new UsageError(`A system drive's ${name} is one of ${allowed.join(", ")}; not "${value}".`);
 }
 
-/** How a rescue disk may be written, and what else its command reads. */
-interface RescuePathOptions {
-  readonly overwrite?: boolean | undefined;
-  readonly escrow?: string | undefined;
-  /** The escrow's private key, where it is not in its default place. */
-  readonly identity?: string | undefined;
-}
-
-/** Throws whatever would refuse the rescue disk later, when something else may have been written. */
-export async function checkRescuePath(
-  diskPath: string | undefined,
-  isoPath: string,
-  { overwrite = false, escrow, identity }: RescuePathOptions,
-): Promise<void> {
-  if (!isoPath) throw new UsageError("Name a file for the rescue disk.");
-  await checkOutput(isoPath, { disks: [diskPath], files: [identity], folders: [escrow, escrowKeyFolder()] });
-  if (escrow !== undefined && isoPath.endsWith(".json") && (await liesInFolder(isoPath, escrow))) {
-    throw new RefusedError(`${isoPath} would be taken for a record of ${escrow}.`, "Give it another name.");
-  }
-  await access(dirname(await newFileTarget(isoPath, overwrite)), constants.W_OK).catch(() => {
-    throw new RefusedError(
-      `The rescue disk cannot be written to ${isoPath}: its folder does not exist, or is not writable.`,
-      "Name a file in another folder.",
-    );
-  });
-}
-
 /** The checks that need no look at the disk. */
-export async function checkRequest(credentials: Credentials, options: EncryptOptions): Promise<void> {
+export async function checkEncryptOptions(credentials: Credentials, options: EncryptOptions): Promise<void> {
   checkChoice("format", options.format, SYSTEM_FORMAT_NAMES);
   checkChoice("cipher", options.cipher, SYSTEM_CIPHER_NAMES);
   checkChoice("scope", options.scope, ["drive", "partition"]);
@@ -140,21 +112,6 @@ export function approveUnusedPartitions(plan: Plan, findings: LinuxFindings, opt
   );
 }
 
-/** What a rescue disk holds. As in the original format, its header claims the whole scope, whatever the boundary. */
-export function rescueContents(
-  descriptor: Descriptor,
-  key: DriveKey,
-  record: JournalRecord,
-  originalTrack: Buffer,
-): RescueContents {
-  return {
-    descriptor,
-    keyData: sealKeyData(descriptor, key, cleanAt(record, record.scopeEnd)),
-    pim: key.pim,
-    originalTrack,
-  };
-}
-
 /** Draws the drive's id and keys. Writes nothing. The caller wipes the key. */
 export async function draftSetup(
   device: BlockDevice,
@@ -190,23 +147,6 @@ export async function draftSetup(
   const key = await newDriveKey(draft, credentials);
   const descriptor = { ...draft, witnesses: await takeWitnesses(device, key.keyMaterial, record) };
   return { plan, descriptor, key, record, rescue: rescueContents(descriptor, key, record, originalTrack) };
-}
-
-/** A rescue disk's bytes, after `tryOut` has passed them. Nothing is left on disk. */
-export function triedRescueImage(contents: RescueContents, tryOut?: (iso: string) => Promise<void>): Promise<Buffer> {
-  return withScratchFolder(async (folder) => {
-    const iso = join(folder, "rescue.iso");
-    await buildRescueIso(contents, iso);
-    await tryOut?.(iso);
-    return readFile(iso);
-  });
-}
-
-/** Writes a rescue disk durably, and reads it back. */
-export async function saveRescueImage(image: Buffer, path: string, overwrite = false): Promise<void> {
-  await writeNewFile(path, overwrite, (file) => file.writeFile(image));
-  if ((await readRescueIso(path)) && (await readFile(path)).equals(image)) return;
-  throw new TrackzeroError(`The rescue disk ${path} does not read back as it was written. Put it on another disk.`);
 }
 
 /** On a disk that looks encrypted, a rescue disk that is about to be replaced may be the last copy of its key. */

@@ -1,15 +1,12 @@
 // Fits the key scope to a disk that is shorter than the one on which it was recorded.
+
 import { type Journal, type JournalRecord, openJournal } from "../convert/journal.js";
 import { guessFingerprints } from "../convert/lost-fingerprints.js";
 import type { SectorCipher } from "../crypto/sector-cipher.js";
-import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
+import { type BlockDevice, sectorCountOf } from "../disk/block-device.js";
 import { endSectorOf } from "../disk/partitions.js";
 import type { Descriptor } from "./descriptor.js";
 import { tableIfSound } from "./table.js";
-
-export function sectorCountOf(device: BlockDevice): number {
-  return Math.floor(device.sizeBytes / SECTOR_BYTES);
-}
 
 /** The furthest that a key scope can reach. On a GPT drive that leaves room for the backup table, where it can. */
 export async function scopeLimit(device: BlockDevice, descriptor?: Descriptor): Promise<number> {

@@ -1,7 +1,7 @@
 // What a partition holds, by the marks in its first sectors. No file system is parsed on the host.
 import { readWhatIsLeft } from "../convert/bad-sectors.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
-import type { Partition } from "../disk/partitions.js";
+import type { Partition } from "../disk/partition-table.js";
 
 export type Contents =
   "ext" | "xfs" | "btrfs" | "f2fs" | "lvm" | "swap" | "hibernation" | "ntfs" | "fat" | "luks" | "bitlocker";

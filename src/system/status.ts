@@ -1,12 +1,17 @@
 // What can be said of a drive without its password.
+
 import type { JournalRecord } from "../convert/journal.js";
-import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES, sectorCountOf } from "../disk/block-device.js";
 import { GPT_TYPE, MBR_EFI_TYPE } from "../disk/gpt.js";
 import { openDisk } from "../disk/image.js";
-import { endSectorOf, type Partition } from "../disk/partitions.js";
+import type { Partition } from "../disk/partition-table.js";
+import { endSectorOf } from "../disk/partitions.js";
+import { using } from "../host/using.js";
 import { isBeingConverted } from "./control.js";
 import type { LayoutName, SystemCipher, SystemFormat } from "./descriptor.js";
 import { findDescriptor, refuseIfOursButLost, unauthenticJournal } from "./drive.js";
+import { firmwareOf } from "./firmware.js";
+import type { LoaderHealth } from "./firmware-interface.js";
 import { foreignState } from "./foreign/marks.js";
 import { claimedRecord, type Examination, examine } from "./preflight/agreement.js";
 import { FORGET_ADVICE } from "./preflight/first-track.js";
@@ -14,10 +19,8 @@ import { findOrphan } from "./preflight/orphan.js";
 import { visiblePartitions } from "./preflight/places.js";
 import type { ProblemCode } from "./preflight/problems.js";
 import { dataPartitions, systemPartitions } from "./preflight/scene.js";
-import { sectorCountOf } from "./short-clone.js";
 import { contentsOf } from "./signatures.js";
 import { tableIfSound } from "./table.js";
-import { type LoaderHealth, loaderHealth } from "./track.js";
 
 /**
  * - altered: a partition that our records call encrypted holds plaintext
@@ -143,7 +146,7 @@ export async function statusOf(device: BlockDevice, running = false): Promise<Sy
     examination = await examine({ device, descriptor, record, skipSamples: true });
   }
   const isAltered = examination.problems.some(({ code }) => ALTERING.includes(code));
-  const loader = await loaderHealth(device, descriptor);
+  const loader = await firmwareOf(descriptor).check(device, descriptor);
   const problems = examination.problems.map(({ code, reason, remedy }) => ({ code, message: reason, remedy }));
   const { driveId, format, cipher, layout } = descriptor;
   return {

@@ -1,4 +1,5 @@
 // Our boot code and loader copies on a drive, and the original track that they displace.
+
 import { isMediumError, readWhatIsLeft } from "../convert/bad-sectors.js";
 import { peekJournal } from "../convert/journal.js";
 import { boundaryOf } from "../convert/recover.js";
@@ -6,6 +7,7 @@ import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../di
 import { MBR, mbrEntries } from "../disk/partitions.js";
 import { hasNewBootCode, hasOurBootMagic } from "./boot-code.js";
 import { type Descriptor, decodeDescriptor } from "./descriptor.js";
+import type { LoaderHealth } from "./firmware-interface.js";
 import { readKeyData } from "./key-data.js";
 import {
   BOOT_CODE_BYTES,
@@ -17,8 +19,6 @@ import {
 } from "./layout.js";
 import { bootCode, isBootCodeIntact, isLoaderIntact, loaderImage } from "./loader/image.js";
 import { writeNote } from "./notes.js";
-
-export type LoaderHealth = "ok" | "backup-only" | "damaged" | "absent";
 
 /** With zeros for a bad sector, which the check before a decryption reports. */
 export function readSavedTrack(device: BlockDevice, descriptor: Descriptor): Promise<Buffer> {

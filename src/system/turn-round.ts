@@ -1,22 +1,27 @@
 // `system encrypt` on a drive whose decryption is paused: back to encrypted, under the key that it has.
+
 import { readRescueIso } from "../../rescue/iso.js";
 import { checkLimits } from "../convert/engine.js";
 import { peekJournal } from "../convert/journal.js";
 import { boundaryOf } from "../convert/recover.js";
-import { using } from "../disk/block-device.js";
 import { openDisk } from "../disk/image.js";
 import { UsageError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Credentials } from "../volume/credentials.js";
 import { throwFirst } from "./check.js";
-import { type ConversionResult, withPausableDisk } from "./claimed-disk.js";
+import { withPausableDisk } from "./claimed-disk.js";
+import type { ConversionResult } from "./conversion.js";
 import { findDescriptor, requireDescriptor, type UnlockedDrive, unlockDrive } from "./drive.js";
 import { encryptSectors, repeatPretest } from "./encrypt.js";
+import { convertForeign } from "./foreign/convert.js";
 import { imageObstacles } from "./image-check.js";
 import { copyOfKey, wipeKey } from "./key-data.js";
+import { installIntegration } from "./linux/prepare.js";
 import { requireAgreement } from "./preflight/agreement.js";
 import { refuseIfHibernated } from "./preflight/hibernation.js";
 import { originalTrackOf } from "./rescue-disk.js";
-import { checkRescuePath, type EncryptOptions, rescueContents, saveRecovery, triedRescueImage } from "./setup.js";
+import { checkRescuePath, rescueContents, triedRescueImage } from "./rescue-file.js";
+import { type EncryptOptions, saveRecovery } from "./setup.js";
 
 /** By the journal's own word. A disk that cannot be opened is for the caller to report. */
 export function isBeingDecrypted(path: string): Promise<boolean> {
@@ -68,7 +73,6 @@ export function turnRoundOffline(
   return withPausableDisk(path, request, async (disk, options) => {
     throwFirst(await imageObstacles(disk));
     if (options.journal !== undefined && !(await disk.read(findDescriptor))) {
-      const { convertForeign } = await import("./foreign/convert.js");
       return disk.write((device) =>
         convertForeign(device, credentials, { ...options, rescueIso: undefined }, "encrypt"),
       );
@@ -84,7 +88,7 @@ export function turnRoundOffline(
     try {
       // Once all was decrypted, the integration may have been removed before the decryption was stopped.
       if (boundaryOf(record) === record.scopeStart && descriptor.linuxIntegration) {
-        await (await import("./linux/prepare.js")).installIntegration(disk, options);
+        await installIntegration(disk, options);
         await repeatPretest(disk, descriptor, key, credentials, options);
       }
       return await encryptSectors(disk, descriptor, key, options);

@@ -1,13 +1,14 @@
 // Makes a standard volume, in a new file or on a whole device.
 import { type FileHandle, stat, statfs } from "node:fs/promises";
 import { dirname } from "node:path";
-import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { type Claim, claimDisk } from "../disk/claim.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorCode, RefusedError, UsageError } from "../errors.js";
 import { allowHoles, reserveSpace, takesItsFullSize } from "../host/file-space.js";
 import { openLockOf } from "../host/locks.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { formatSize } from "../sizes.js";
 import { openContainer } from "./container.js";
@@ -23,7 +24,7 @@ import { checkOutput } from "./needed-files.js";
 import { alreadyExists, pathExists } from "./new-file.js";
 import { populate } from "./populate.js";
 import { chooseRecipe, FORMATS, type Recipe, type RecipeOptions } from "./recipe.js";
-import { writeUserFile } from "./user-file.js";
+import { writeOutputFile } from "./user-file.js";
 
 export interface ContentOptions {
   /** FAT unless given; exFAT where FAT cannot span the volume. */
@@ -154,7 +155,7 @@ export async function buildVolume(
   if (isDevice) return using(openContainer(path, { writable: true }), write);
 
   const writeFile = (claim?: Claim): Promise<VolumeInfo> =>
-    writeUserFile(path, overwrite, async (file, partialPath) => {
+    writeOutputFile(path, overwrite, async (file, partialPath) => {
       if (options.dynamic) await allowHoles(partialPath);
       await sizeFile(file, path, hostBytes, options);
       const info = await using(openFileDevice(partialPath, { writable: true }), write);

@@ -3,8 +3,9 @@ import { constants } from "node:fs";
 import { type FileHandle, open, stat } from "node:fs/promises";
 import type { Writable } from "node:stream";
 import { promisify } from "node:util";
-import { type BlockDevice, using } from "../disk/block-device.js";
+import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { openContainer } from "./container.js";
 import { type ChunkHandler, meterFor, pump, readerOf, totalBytes } from "./copy.js";
@@ -12,7 +13,7 @@ import type { ByteRange } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
 import { alreadyExists, namingOutput } from "./new-file.js";
 import type { OpenVolume } from "./open.js";
-import { writeUserFile } from "./user-file.js";
+import { writeOutputFile } from "./user-file.js";
 
 /** A path, or a stream, which is left open. */
 export type Destination = string | Writable;
@@ -72,7 +73,7 @@ export async function copyOut(
       throw namingOutput(destination, error);
     });
   }
-  return writeUserFile(destination, options.overwrite === true || stats !== undefined, (file) =>
+  return writeOutputFile(destination, options.overwrite === true || stats !== undefined, (file) =>
     copy(appenderTo(file)),
   );
 }

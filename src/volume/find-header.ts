@@ -1,8 +1,10 @@
 // Reads each place where a volume may have a header, and finds the one that the password opens.
-import { type BlockDevice, readBytes, using } from "../disk/block-device.js";
+import { type BlockDevice, readBytes } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { errorMessage, TrackzeroError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
+import { mayBeCiphertext } from "./ciphertext-test.js";
 import type { Credentials } from "./credentials.js";
 import { HEADER_BYTES } from "./header-fields.js";
 import {
@@ -15,7 +17,7 @@ import {
 } from "./layout.js";
 import { signatureHint } from "./signatures.js";
 import { findSpareHeaders } from "./spare-header.js";
-import { type HeaderCandidate, looksRandom } from "./trials.js";
+import type { HeaderCandidate } from "./trials.js";
 import { type UnlockedHeader, type UnlockOptions, unlockHeader } from "./unlock.js";
 
 /** Where a header was read: its usual place, the embedded backup, a header file, or an interrupted change's spare. */
@@ -105,11 +107,11 @@ async function failureText(
   candidates: readonly VolumeCandidate[],
   { headerFile, backupHeader }: FindOptions,
 ): Promise<string> {
-  const plausible = candidates.some(({ sector }) => looksRandom(sector));
+  const plausible = candidates.some(({ sector }) => mayBeCiphertext(sector));
   const opening = plausible ? "Wrong password, or " : "";
   if (headerFile !== undefined) return `${opening}${headerFile} is not a TrueCrypt or VeraCrypt header.`;
   if (backupHeader) return `${opening}${path} has no backup header. Volumes from before TrueCrypt 6.0 have none.`;
-  const startsRandom = candidates[0] !== undefined && looksRandom(candidates[0].sector);
+  const startsRandom = candidates[0] !== undefined && mayBeCiphertext(candidates[0].sector);
   const usual = startsRandom
     ? "If it is a system drive, give --system."
     : "It does not start with an encrypted header. If it did once, give a header backup with --header.";

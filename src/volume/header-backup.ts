@@ -1,8 +1,9 @@
 // Saves a volume's header, and its hidden volume's if asked, in a backup file.
 import { randomBytes } from "node:crypto";
-import { type BlockDevice, readBytes, using } from "../disk/block-device.js";
+import { type BlockDevice, readBytes } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { WrongPasswordError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Credentials } from "./credentials.js";
 import { type FindOptions, type FoundHeader, findHeader, ownCandidates } from "./find-header.js";
 import { HEADER_BYTES } from "./header.js";
@@ -12,7 +13,7 @@ import { occupantOf, unlikelyOutput } from "./occupant.js";
 import { neededToOpen, withHeader } from "./open.js";
 import { sealAfresh } from "./seal.js";
 import { sameSealing, unlockHeader, wipeUnlocked } from "./unlock.js";
-import { writeUserFile } from "./user-file.js";
+import { writeOutputFile } from "./user-file.js";
 
 export interface BackupOptions extends FindOptions {
   /** Also back up the hidden volume's header, which these open. */
@@ -87,7 +88,7 @@ export async function backupHeader(
       const file = await (hasOldLayout(found.header)
         ? oldLayoutFile(host, opened)
         : newLayoutFile(opened, options.signal));
-      await writeUserFile(backupPath, options.overwrite === true, (handle) => handle.writeFile(file));
+      await writeOutputFile(backupPath, options.overwrite === true, (handle) => handle.writeFile(file));
       const headers = new Set(opened.map(([{ header }]) => (isHidden(header) ? "hidden" : "standard")));
       return { sizeBytes: file.length, headers: [...headers] };
     } finally {

@@ -1,9 +1,11 @@
 // Restores a volume's header from a backup, after checking that the backup's key fits the data.
 import { timingSafeEqual } from "node:crypto";
-import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES } from "../disk/block-device.js";
 import { errorMessage, RefusedError, WrongPasswordError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { KIB } from "../sizes.js";
+import { mayBeCiphertext } from "./ciphertext-test.js";
 import type { Credentials } from "./credentials.js";
 import { dataDevice } from "./data-device.js";
 import { type FindOptions, type FoundHeader, ownCandidates } from "./find-header.js";
@@ -24,7 +26,6 @@ import { withHeader } from "./open.js";
 import { checkWipePasses, rewriteHeader } from "./rewrite-header.js";
 import { signatureHint } from "./signatures.js";
 import { keepReplacedHeader } from "./spare-header.js";
-import { looksRandom } from "./trials.js";
 import { sameSealing, unlockHeader, wipeUnlocked } from "./unlock.js";
 
 export interface RestoreOptions extends Omit<FindOptions, "backupHeader" | "headerFile"> {
@@ -56,8 +57,8 @@ function findStructure(host: BlockDevice, area: ByteRange, found: FoundHeader): 
       const [stored, plain] = await Promise.all(reads).catch(() => []);
       for (let at = 0; stored && plain && at < lengthBytes; at += SECTOR_BYTES) {
         // A sector that was never written proves nothing: under any key, CBC turns zeros into a repeating pattern.
-        const isCiphertext = looksRandom(stored.subarray(at, at + SECTOR_BYTES));
-        if (!isCiphertext || looksRandom(plain.subarray(at, at + SECTOR_BYTES))) continue;
+        const isCiphertext = mayBeCiphertext(stored.subarray(at, at + SECTOR_BYTES));
+        if (!isCiphertext || mayBeCiphertext(plain.subarray(at, at + SECTOR_BYTES))) continue;
         return start + at < START_BYTES ? "start" : "later";
       }
     }
@@ -115,7 +116,7 @@ function areaWithin(host: BlockDevice, path: string, { header }: FoundHeader, so
 /** The sector that a restore overwrites, unless it is plainly no header. */
 async function presentHeader(host: BlockDevice, { header }: FoundHeader): Promise<Buffer | undefined> {
   const sector = await readBytes(host, headerOffset(header, host.sizeBytes), HEADER_BYTES).catch(() => undefined);
-  return sector && looksRandom(sector) ? sector : undefined;
+  return sector && mayBeCiphertext(sector) ? sector : undefined;
 }
 
 /** Whether the key is shown to be that of the volume which is there now. Doubt is a refusal, unless it is forced. */

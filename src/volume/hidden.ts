@@ -1,8 +1,10 @@
 // Makes a hidden volume at the end of an outer one, finds the room for it, and tests a password against it.
-import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES } from "../disk/block-device.js";
 import { RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "../errors.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { formatSize, KIB, MIB } from "../sizes.js";
+import { mayBeCiphertext } from "./ciphertext-test.js";
 import { openContainer } from "./container.js";
 import { type ContentOptions, filesystemMaker } from "./create.js";
 import { type Credentials, checkNewCredentials, kdfPassword } from "./credentials.js";
@@ -15,7 +17,6 @@ import { type ByteRange, HEADER_GROUP_BYTES, OLD_HIDDEN_HEADER_FROM_END, roundDo
 import { surveyVolume, withHeader } from "./open.js";
 import { populate } from "./populate.js";
 import { chooseRecipe, FORMATS, type RecipeOptions } from "./recipe.js";
-import { looksRandom } from "./trials.js";
 import { unlockHeader, wipeUnlocked } from "./unlock.js";
 
 export interface HiddenOptions extends RecipeOptions, ContentOptions, Observer {
@@ -110,7 +111,7 @@ async function checkPasswordsDiffer(hidden: Credentials, outer: Credentials): Pr
 async function isNoise(host: BlockDevice, { startBytes, sizeBytes }: ByteRange): Promise<boolean> {
   for (let sample = 0; sample < NOISE_SAMPLES; sample++) {
     const offsetBytes = startBytes + roundDown(Math.floor(sizeBytes / NOISE_SAMPLES) * sample, SECTOR_BYTES);
-    if (!looksRandom(await readBytes(host, offsetBytes, SECTOR_BYTES))) return false;
+    if (!mayBeCiphertext(await readBytes(host, offsetBytes, SECTOR_BYTES))) return false;
   }
   return true;
 }

@@ -8,7 +8,7 @@ import { errorCode, errorMessage, RefusedError, UsageError } from "../errors.js"
 import { isKernelFile } from "../host/kernel-files.js";
 import { MIB } from "../sizes.js";
 import { sameFile } from "./new-file.js";
-import { writeUserFile } from "./user-file.js";
+import { writeOutputFile } from "./user-file.js";
 
 /** Only this much of a keyfile counts. */
 export const KEYFILE_BYTES_USED: number = MIB;
@@ -140,7 +140,7 @@ export async function generateKeyfile(path: string, options: GenerateKeyfileOpti
     );
   }
   const contents = randomBytes(sizeBytes);
-  await writeUserFile(path, overwrite, (file) => file.writeFile(contents)).finally(() => contents.fill(0));
+  await writeOutputFile(path, overwrite, (file) => file.writeFile(contents)).finally(() => contents.fill(0));
 }
 
 /** Refuses to write a file that is one of the keyfiles, or that would become one by joining their folder. */

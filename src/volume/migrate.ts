@@ -1,7 +1,7 @@
 // Brings a volume into the VeraCrypt format, by rewriting its header or by copying its data into a new volume.
 import type { CipherName } from "../crypto/ciphers.js";
-import { using } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import { type ChangeOptions, relock } from "./change-password.js";
 import { meterFor, pump, readerOf, writerOf } from "./copy.js";
 import { buildVolume, type ContentMaker } from "./create.js";

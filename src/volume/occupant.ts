@@ -1,12 +1,13 @@
 // What a file or device seems to hold, for whoever is about to replace it.
 import { isUtf8 } from "node:buffer";
-import { readBytes, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { readBytes, SECTOR_BYTES } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { mbrEntries } from "../disk/partitions.js";
 import { RefusedError } from "../errors.js";
+import { using } from "../host/using.js";
 import { formatSize, KIB } from "../sizes.js";
+import { mayBeCiphertext } from "./ciphertext-test.js";
 import { FORMATS } from "./recipe.js";
-import { looksRandom } from "./trials.js";
 
 export interface Occupant {
   readonly isDevice: boolean;
@@ -30,7 +31,7 @@ export function listsPartitions(sector: Buffer): boolean {
 /** Whether the first sector, or a shorter file, has about as many different bytes as noise of its length. */
 export function startsRandom(contents: Uint8Array): boolean {
   const start = contents.subarray(0, SECTOR_BYTES);
-  if (start.length === SECTOR_BYTES) return looksRandom(start);
+  if (start.length === SECTOR_BYTES) return mayBeCiphertext(start);
   const expected = 256 * (1 - (255 / 256) ** start.length);
   return start.length >= MIN_JUDGED_BYTES && !isUtf8(start) && new Set(start).size >= 0.75 * expected;
 }

@@ -1,7 +1,8 @@
 // Opens a volume with its password, giving its decrypted data as a device, or only its header or properties.
 import { lockSecret } from "../crypto/secret-memory.js";
-import { type BlockDevice, SECTOR_BYTES, using } from "../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { TrackzeroError, UsageError } from "../errors.js";
+import { using } from "../host/using.js";
 import { formatSize } from "../sizes.js";
 import { type Container, type ContainerOptions, openContainer } from "./container.js";
 import type { Credentials } from "./credentials.js";

@@ -1,5 +1,6 @@
 // Writes a new volume's contents and then its headers, so that an unfinished volume does not open.
-import { type BlockDevice, using } from "../disk/block-device.js";
+import type { BlockDevice } from "../disk/block-device.js";
+import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { type Credentials, kdfPassword } from "./credentials.js";
 import { dataDevice } from "./data-device.js";

@@ -1,6 +1,6 @@
 // Recognises what a file is when it is not a volume, such as LUKS or a plain file system, for error messages.
 import { type BlockDevice, readBytes, SECTOR_BYTES } from "../disk/block-device.js";
-import { looksRandom } from "./trials.js";
+import { mayBeCiphertext } from "./ciphertext-test.js";
 
 const PLAIN = "It is not encrypted.";
 const SYSTEM = "If it is an encrypted system drive, give --system.";
@@ -28,7 +28,7 @@ const PROBE_BYTES = 2048;
 export async function signatureHint(host: BlockDevice): Promise<string | undefined> {
   const start = await readBytes(host, 0, Math.min(PROBE_BYTES, host.sizeBytes)).catch(() => Buffer.alloc(0));
   // Noise matches a two-byte signature now and then, so those count only in a first sector that is not noise.
-  const shortest = looksRandom(start.subarray(0, SECTOR_BYTES)) ? 4 : 2;
+  const shortest = mayBeCiphertext(start.subarray(0, SECTOR_BYTES)) ? 4 : 2;
   const match = SIGNATURES.find(
     ([offset, bytes]) => bytes.length >= shortest && start.toString("latin1", offset, offset + bytes.length) === bytes,
   );

@@ -1,25 +1,12 @@
 // Runs the planned attempts to decrypt a header, on every core, until one succeeds.
+
 import { availableParallelism } from "node:os";
-import type { CipherName, ModeName } from "../crypto/ciphers.js";
-import { type PrfName, pbkdf2Stream } from "../crypto/kdf.js";
+import { pbkdf2Stream } from "../crypto/kdf.js";
 import { errorMessage } from "../errors.js";
 import type { Observer } from "../progress.js";
-import { SALT_BYTES, type VolumeHeader } from "./header-fields.js";
+import { SALT_BYTES } from "./header-fields.js";
 import type { HeaderCandidate, Trial } from "./trials.js";
-
-/** A header that opened. `wipeUnlocked` clears its keys. */
-export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
-  readonly candidate: C;
-  readonly header: VolumeHeader;
-  readonly prf: PrfName;
-  readonly iterations: number;
-  readonly cipher: CipherName;
-  readonly mode: ModeName;
-  /** Belongs to the candidate's salt: `sealHeader` can rewrite that header with it. */
-  readonly headerKey: Buffer;
-  /** It opened only when the dot files in keyfile folders were counted. */
-  readonly dotFiles?: boolean;
-}
+import type { UnlockedHeader } from "./try-ciphers.js";
 
 /** An unlock that ends sooner shows no progress. */
 const QUIET_MS = 1000;

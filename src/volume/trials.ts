@@ -3,10 +3,12 @@
 // A header does not say which format, key derivation function (KDF) or cipher made it, so each has to be tried, and
 // one KDF can take seconds. A right password opens soonest, on average, if the trials run in the order of their cost
 // divided by their chance of success. Both figures are rough estimates.
+
 import { CIPHERS, type CipherName, keyBytes, type ModeName } from "../crypto/ciphers.js";
 import type { PrfName } from "../crypto/kdf.js";
 import { UsageError } from "../errors.js";
-import { HEADER_BYTES, type Magic } from "./header-fields.js";
+import { mayBeCiphertext } from "./ciphertext-test.js";
+import type { Magic } from "./header-fields.js";
 import { argon2Cost, iterationsFor, kdfsFor } from "./kdf-table.js";
 
 /** 512 bytes that may be a header. */
@@ -109,11 +111,6 @@ const MAX_UNASKED_ARGON2_SECONDS = 30;
 /** The most that one KDF may cost on a fallback copy while the main headers look sound. */
 const MAX_SPARE_COPY_SECONDS = 1.3;
 
-/** A header is indistinguishable from noise, and 512 bytes of noise hold 221 different values, give or take 5. */
-export function looksRandom(sector: Uint8Array): boolean {
-  return sector.length === HEADER_BYTES && new Set(sector).size >= 160;
-}
-
 /** Every way in which the candidates could open, ordered by the chance of success for each second spent. */
 export function planTrials<C extends HeaderCandidate>(
   candidates: readonly C[],
@@ -122,7 +119,7 @@ export function planTrials<C extends HeaderCandidate>(
 ): TrialPlan<C> {
   const kdfs = kdfsToTry(options);
   const favourite = favouriteKdf(options);
-  const usable = candidates.filter(({ sector }) => looksRandom(sector));
+  const usable = candidates.filter(({ sector }) => mayBeCiphertext(sector));
   const mainHeadersLookSound = candidates.filter(isMainHeader).every((header) => usable.includes(header));
 
   const ranked: RankedTrial<C>[] = [];

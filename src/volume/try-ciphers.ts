@@ -1,7 +1,9 @@
 // Tries to decrypt a header with one derived key, under each cipher and mode in turn.
+import type { CipherName, ModeName } from "../crypto/ciphers.js";
+import type { PrfName } from "../crypto/kdf.js";
 import { createHeaderCipher } from "../crypto/modes.js";
 import { unsealWith } from "./header.js";
-import type { UnlockedHeader } from "./trial-runner.js";
+import type { VolumeHeader } from "./header-fields.js";
 import type { HeaderCandidate, Trial } from "./trials.js";
 
 /** Tries a trial's ciphers with its header key, which is wiped if none of them opens the header. */
@@ -17,4 +19,18 @@ export function tryCiphers<C extends HeaderCandidate>(
   }
   headerKey.fill(0);
   return undefined;
+}
+
+/** A header that opened. `wipeUnlocked` clears its keys. */
+export interface UnlockedHeader<C extends HeaderCandidate = HeaderCandidate> {
+  readonly candidate: C;
+  readonly header: VolumeHeader;
+  readonly prf: PrfName;
+  readonly iterations: number;
+  readonly cipher: CipherName;
+  readonly mode: ModeName;
+  /** Belongs to the candidate's salt: `sealHeader` can rewrite that header with it. */
+  readonly headerKey: Buffer;
+  /** It opened only when the dot files in keyfile folders were counted. */
+  readonly dotFiles?: boolean;
 }

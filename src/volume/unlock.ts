@@ -5,11 +5,13 @@ import { type Credentials, kdfPassword, MAX_SHORT_PASSWORD_BYTES } from "./crede
 import { checkPim } from "./kdf-table.js";
 import { listKeyfiles } from "./keyfiles.js";
 import type { Sealing } from "./seal.js";
-import { runTrials, type UnlockedHeader } from "./trial-runner.js";
+import { runTrials } from "./trial-runner.js";
 import { type HeaderCandidate, planTrials, type Trial, type TrialOptions } from "./trials.js";
+import type { UnlockedHeader } from "./try-ciphers.js";
 
-export { type UnlockedHeader, wipeUnlocked } from "./trial-runner.js";
+export { wipeUnlocked } from "./trial-runner.js";
 export type { HeaderCandidate } from "./trials.js";
+export type { UnlockedHeader } from "./try-ciphers.js";
 
 export interface UnlockOptions extends TrialOptions, Observer {
   /** The first lines of the error when nothing opens. Hints about the credentials follow them. */

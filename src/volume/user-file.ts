@@ -4,7 +4,7 @@ import { giveToInvokingUser } from "../host/invoking-user.js";
 import { writeNewFile } from "./new-file.js";
 
 /** Like writeNewFile. Under sudo the file goes to the user who asked, once it is whole. */
-export function writeUserFile<T>(
+export function writeOutputFile<T>(
   path: string,
   overwrite: boolean,
   fill: (file: FileHandle, partialPath: string) => Promise<T>,

@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { builtInSubject } from "../../dist/harness/index.js";
-import { using } from "../../dist/src/disk/block-device.js";
 import { openDisk } from "../../dist/src/disk/image.js";
 import { readPartitionTable } from "../../dist/src/disk/partitions.js";
 import { runTool } from "../../dist/src/host/run.js";
+import { using } from "../../dist/src/host/using.js";
 import { layoutGuest } from "../../dist/vm-images/layouts/guests.js";
 
 export const EXIT_REFUSED = 4;

@@ -4,8 +4,8 @@ import { createHmac, randomBytes } from "node:crypto";
 import { closeSync, openSync, readFileSync, readSync } from "node:fs";
 import { JOURNAL_KEY_LABEL } from "../../dist/src/convert/record-layout.js";
 import { keyBytes } from "../../dist/src/crypto/ciphers.js";
-import { using } from "../../dist/src/disk/block-device.js";
 import { openFileDevice } from "../../dist/src/disk/file-device.js";
+import { using } from "../../dist/src/host/using.js";
 import { requireDescriptor, unlockDrive } from "../../dist/src/system/drive.js";
 import { withHeader } from "../../dist/src/volume/open.js";
 

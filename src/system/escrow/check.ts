@@ -1,8 +1,9 @@
 // Whether a reset from escrow would open a drive as it is now. It needs no password, and writes nothing.
 import { openJournal } from "../../convert/journal.js";
-import { type BlockDevice, using } from "../../disk/block-device.js";
+import type { BlockDevice } from "../../disk/block-device.js";
 import { openDisk } from "../../disk/image.js";
 import { TrackzeroError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import { requireDescriptor } from "../drive.js";
 import { type SystemStatus, statusOf } from "../status.js";

@@ -2,7 +2,8 @@
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
-import { originalTrackOf, withUnlockedDisk } from "../rescue-disk.js";
+import { withUnlockedDisk } from "../drive.js";
+import { originalTrackOf } from "../rescue-disk.js";
 import { rememberEnrolment } from "./enrolled-here.js";
 import { nameFromDisk, withDriveId } from "./names.js";
 import { type DriveSecret, encrypterFor, flawInSealed, scopeOf, sealSecret } from "./secret.js";

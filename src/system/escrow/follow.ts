@@ -1,9 +1,9 @@
 // Keeps a drive's escrow records true to it, by looking at the disk before and after an operation.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { using } from "../../disk/block-device.js";
 import { openDisk } from "../../disk/image.js";
 import { errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
 import { findDescriptor } from "../drive.js";

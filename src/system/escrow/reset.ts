@@ -8,7 +8,7 @@ import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
 import { newDriveKey } from "../key-data.js";
 import { checkBootPassword } from "../password-rules.js";
-import { checkRescuePath, rescueContents, saveRescueImage, triedRescueImage } from "../setup.js";
+import { checkRescuePath, rescueContents, saveRescueImage, triedRescueImage } from "../rescue-file.js";
 import { ownIdentityFile, readIdentities } from "./init.js";
 import { findMachine, namesakesOf } from "./names.js";
 import { openSecret } from "./secret.js";

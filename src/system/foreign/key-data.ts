@@ -1,8 +1,9 @@
 // The key data of a TrueCrypt or VeraCrypt system drive, and of their rescue disks.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
-import { type BlockDevice, readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { type BlockDevice, readBytes, SECTOR_BYTES } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
 import { RefusedError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import type { Credentials } from "../../volume/credentials.js";
 import { type UnlockedHeader, type UnlockOptions, unlockHeader } from "../../volume/unlock.js";
 import { KEY_DATA_SECTOR, TRACK_SECTORS } from "../layout.js";

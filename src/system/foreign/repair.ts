@@ -1,7 +1,7 @@
 // Changes to the first track of a drive that TrueCrypt or VeraCrypt encrypted.
 import type { JournalRecord } from "../../convert/journal.js";
 import { createXts } from "../../crypto/xts.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../../disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES, sectorCountOf, writeSectors } from "../../disk/block-device.js";
 import { RefusedError, WrongPasswordError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import { type Credentials, kdfPassword } from "../../volume/credentials.js";
@@ -14,7 +14,7 @@ import { checkBootPassword } from "../password-rules.js";
 import { type Examination, examine, refuseOver, requirePlaintextWithoutKey } from "../preflight/agreement.js";
 import { stops } from "../preflight/problems.js";
 import { restoreKeyData, stillEncrypted } from "../repair.js";
-import { cutTo, sectorCountOf } from "../short-clone.js";
+import { cutTo } from "../short-clone.js";
 import { tableIfSound } from "../table.js";
 import { type ForeignRescue, keyDataOf, refuseIfInterrupted, unlockForeign } from "./key-data.js";
 import { foreignState, recordOfHeader } from "./marks.js";

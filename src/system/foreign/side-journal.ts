@@ -3,10 +3,11 @@ import { randomBytes } from "node:crypto";
 import { stat, statfs } from "node:fs/promises";
 import { dirname } from "node:path";
 import { createJournal, type JournalPlace, type JournalRecord } from "../../convert/journal.js";
-import { readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { readBytes, SECTOR_BYTES } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
 import { memoryDevice } from "../../disk/memory-device.js";
 import { RefusedError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import { writeNewFile } from "../../volume/new-file.js";
 import { NOTE_BYTES } from "../layout.js";
 

@@ -5,10 +5,11 @@ import type { Bus } from "../../../harness/driver/options.js";
 import type { SerialPort } from "../../../harness/driver/serial-port.js";
 import { withVm } from "../../../harness/driver/vm.js";
 import type { Vm } from "../../../harness/driver/vm-interface.js";
-import { type BlockDevice, using } from "../../disk/block-device.js";
+import type { BlockDevice } from "../../disk/block-device.js";
 import { type ImageFormat, openDisk } from "../../disk/image.js";
 import { serveNbd } from "../../disk/nbd-server.js";
 import { withScratchFolder } from "../../host/folders.js";
+import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import type { ClaimedDisk } from "../claimed-disk.js";
 import {

@@ -1,15 +1,17 @@
 // Converts the drive under the running system.
+
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ConversionOutcome, Fence } from "../../convert/engine.js";
 import { fingerprintSectors } from "../../crypto/fingerprint.js";
-import { SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { RefusedError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import { MIB } from "../../sizes.js";
 import { convertDrive } from "../conversion.js";
 import { reopenDrive, type UnlockedDrive } from "../drive.js";
-import { removeLoader } from "../install.js";
+import { firmwareOf } from "../firmware.js";
 import { readNote, writeNote } from "../notes.js";
 import { forgetBootKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
@@ -82,7 +84,7 @@ async function moveBoundary(place: Workplace, drive: UnlockedDrive, observer: Ob
 /** From here on the machine starts with no prompt. The integration's files do nothing until they are removed. */
 async function endDecryption({ device, descriptor }: UnlockedDrive): Promise<void> {
   await writeOrder({ driveId: descriptor.driveId, wish: "clean-up" });
-  await removeLoader(device, descriptor);
+  await firmwareOf(descriptor).remove(device, descriptor);
 }
 
 export async function convertRunningDrive(place: Workplace, observer: Observer): Promise<ConversionOutcome> {

@@ -1,28 +1,29 @@
 // Checking the running system's disk, and setting it up for the restart that is its pretest.
+
 import { existsSync } from "node:fs";
 import { realpath } from "node:fs/promises";
-import { using } from "../../disk/block-device.js";
+import { testBootRescue } from "../../../harness/rescue-boot.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { refuseIfWriteProtected } from "../../disk/writable.js";
 import { RefusedError, UsageError } from "../../errors.js";
 import { findTool } from "../../host/tools.js";
+import { using } from "../../host/using.js";
 import type { Credentials } from "../../volume/credentials.js";
 import { type CheckOptions, describePlan, type Plan, planDrive, type SystemCheck, throwFirst } from "../check.js";
-import { conversionResult } from "../claimed-disk.js";
-import { installLoader } from "../install.js";
+import { conversionResult } from "../conversion.js";
+import { firmwareOf } from "../firmware.js";
 import { wipeKey } from "../key-data.js";
 import { integrateRunningSystem } from "../linux/running.js";
 import { passwordText } from "../password-rules.js";
+import { checkRescuePath, triedRescueImage } from "../rescue-file.js";
 import {
   approveOs,
   approvePlan,
-  checkRequest,
-  checkRescuePath,
+  checkEncryptOptions,
   draftSetup,
   type EncryptOptions,
   type Setup,
   saveRecovery,
-  triedRescueImage,
 } from "../setup.js";
 import { statusOf } from "../status.js";
 import { lockKeys } from "./boot-state.js";
@@ -76,7 +77,6 @@ function rescueImage(path: string, setup: Setup, password: string, options: Encr
     return triedRescueImage(setup.rescue);
   }
   return triedRescueImage(setup.rescue, async (iso) => {
-    const { testBootRescue } = await import("../../../harness/rescue-boot.js");
     await testBootRescue({ iso, disk: { path, format: "raw" }, password }, options);
   });
 }
@@ -89,7 +89,7 @@ export async function encryptLive(
 ): Promise<LiveResult> {
   // The restart cannot be skipped: only the initramfs can put mappings under the root file system.
   const options = { ...request, pretest: true };
-  await checkRequest(credentials, options);
+  await checkEncryptOptions(credentials, options);
   async function install(setup: Setup): Promise<void> {
     lockKeys(setup.key);
     const image = await rescueImage(path, setup, passwordText(credentials), options);
@@ -99,7 +99,9 @@ export async function encryptLive(
     await installService();
     await writeOrder({ ...options, driveId: setup.descriptor.driveId, wish: "encrypt" });
     options.onProgress?.({ label: "Installing the boot loader" });
-    await using(openRunningDisk(path), (device) => installLoader(device, setup.descriptor, setup.key, setup.record));
+    await using(openRunningDisk(path), (device) =>
+      firmwareOf(setup.descriptor).install(device, setup.descriptor, setup.key, setup.record),
+    );
   }
 
   requireRoot(path);

@@ -1,20 +1,24 @@
 // What can be done to the disk that this system runs from. The service converts; these commands only direct it.
+
 import { type ConversionOutcome, checkLimits } from "../../convert/engine.js";
 import { cleanAt } from "../../convert/journal.js";
 import { boundaryOf } from "../../convert/recover.js";
-import { type BlockDevice, using } from "../../disk/block-device.js";
+import type { BlockDevice } from "../../disk/block-device.js";
 import { refuseIfWriteProtected } from "../../disk/writable.js";
 import { RefusedError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import type { Credentials } from "../../volume/credentials.js";
-import { type ConversionResult, conversionResult, type RunOptions } from "../claimed-disk.js";
+import { changeBootPassword } from "../change-password.js";
+import { type ConversionResult, conversionResult, type RunOptions } from "../conversion.js";
 import { clearScrap } from "../decrypt.js";
 import type { Descriptor } from "../descriptor.js";
 import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unlockDrive } from "../drive.js";
-import { removeLoader } from "../install.js";
+import { firmwareOf } from "../firmware.js";
 import { integrateRunningSystem } from "../linux/running.js";
-import { changePassword, extendScope, refreshLoader } from "../maintenance.js";
+import { extendScope } from "../maintenance.js";
 import { requireAgreement, requireAgreementWithoutKey } from "../preflight/agreement.js";
+import { refreshLoader } from "../refresh-loader.js";
 import type { EncryptOptions } from "../setup.js";
 import { type SystemStatus, systemStatus } from "../status.js";
 import { checkTurnRound, renewRecovery } from "../turn-round.js";
@@ -187,7 +191,7 @@ async function beginDecryption(path: string, drive: UnlockedDrive, options: Live
   }
   await requireAgreement(drive, "drop-key", options);
   options.onProgress?.({ label: "Removing the boot loader" });
-  await removeLoader(device, descriptor);
+  await firmwareOf(descriptor).remove(device, descriptor);
   return false;
 }
 
@@ -266,7 +270,7 @@ export function changePasswordLive(
   observer: Observer = {},
 ): Promise<void> {
   return interrupting(path, async (device) => {
-    await changePassword(device, credentials, next, observer);
+    await changeBootPassword(device, credentials, next, observer);
     const descriptor = await requireDescriptor(device);
     if (!hasBootKeys() || !(await startedThroughLoader(descriptor))) return;
     // The converter keeps the header's length current, with the header key.

@@ -1,8 +1,8 @@
 // What the service does each time it starts: see what is due, and get the converter ready for it.
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
-import { using } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
+import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import { hasBootKeys, readBootState } from "./boot-state.js";
 import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./order.js";

@@ -1,10 +1,10 @@
 // Becoming the one writer of the disk that the system runs from.
 import { mkdir, open } from "node:fs/promises";
 import { dirname } from "node:path";
-import { using } from "../../disk/block-device.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { type WriteWatch, watchingWrites } from "../../disk/write-watch.js";
 import { RefusedError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import { LOCK_FILE, RUN_FOLDER } from "./places.js";
 import { tryLock } from "./syscalls.js";
 

@@ -2,8 +2,8 @@
 // Each step loads only what it needs, so that "release" runs from the ramfs alone.
 import { setTimeout as sleep } from "node:timers/promises";
 import { listSectors } from "../../convert/bad-sectors.js";
-import { using } from "../../disk/block-device.js";
 import { errorMessage } from "../../errors.js";
+import { using } from "../../host/using.js";
 import { openDeviceMapper } from "./device-mapper.js";
 import { withWorkplace, wrapUp } from "./job.js";
 import { isZoneHeld } from "./mappings.js";

@@ -1,5 +1,5 @@
 // Whether the samples bear out the boundary: ciphertext below it, and plaintext above.
-import { isWithin, type SectorRange } from "../../convert/keep.js";
+import { isInRanges, type SectorRange } from "../../convert/keep.js";
 import type { Allowances, Disagreement } from "./problems.js";
 import { PROBE_SECTORS, type Sample } from "./samples.js";
 import { dataPartitions, isEncrypted, type Scene, type SeenPartition, systemPartitions } from "./scene.js";
@@ -20,7 +20,7 @@ function staleRemedy({ descriptor }: Scene): string {
 }
 
 function partitionAt(scene: Scene, sector: number): SeenPartition | undefined {
-  return dataPartitions(scene.partitions).find((partition) => isWithin(sector, partition));
+  return dataPartitions(scene.partitions).find((partition) => isInRanges(sector, partition));
 }
 
 function plaintextProblem(scene: Scene, below: readonly Sample[]): Disagreement | undefined {
@@ -59,7 +59,7 @@ function unexplainedBlankEnd({ descriptor, keys }: Scene, below: readonly Sample
 function zerosProblem(scene: Scene, below: readonly Sample[]): Disagreement | undefined {
   const partitions = systemPartitions(scene);
   const blanks = below.filter(
-    ({ kind, sector }) => kind === "blank" && partitions.some((one) => isWithin(sector, one)),
+    ({ kind, sector }) => kind === "blank" && partitions.some((one) => isInRanges(sector, one)),
   );
   const example = blanks.length >= MIN_TELLING_BLANKS ? blanks[0] : blanks.find(({ wasBlank }) => wasBlank);
   if (!scene.descriptor || !example) return undefined;
@@ -102,7 +102,7 @@ function garbledProblem(above: readonly Sample[]): Disagreement | undefined {
 
 /** Nothing is concluded from the sectors in `ignored`. */
 export function bothSidesProblems(scene: Scene, allowed: Allowances, ignored: readonly SectorRange[]): Disagreement[] {
-  const samples = scene.samples.filter(({ sector }) => !ignored.some((range) => isWithin(sector, range)));
+  const samples = scene.samples.filter(({ sector }) => !ignored.some((range) => isInRanges(sector, range)));
   const above = samples.filter(({ sector }) => sector >= scene.record.zoneStart);
   // A partition that starts unencrypted has a problem of its own.
   const below = samples.filter(

@@ -1,5 +1,5 @@
 // Finds where a drive's ciphertext ends, from its sectors alone.
-import { isWithin } from "../../convert/keep.js";
+import { isInRanges } from "../../convert/keep.js";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { MIB } from "../../sizes.js";
 import { PROBE_SECTORS, type Sample, sampleAround, sampleRun, spread } from "./samples.js";
@@ -25,7 +25,7 @@ const MAX_SCAN_SECTORS = (64 * MIB) / SECTOR_BYTES;
 function rangeFrom(scene: Scene, samples: readonly Sample[]): BoundaryRange {
   const { scopeStart } = scene.record;
   const partitions = systemPartitions(scene);
-  const isInPartition = ({ sector }: Sample): boolean => partitions.some((one) => isWithin(sector, one));
+  const isInPartition = ({ sector }: Sample): boolean => partitions.some((one) => isInRanges(sector, one));
   const lowest = samples.reduce(
     (end, { kind, sector }) => (kind === "ciphertext" ? Math.max(end, sector + 1) : end),
     scopeStart,

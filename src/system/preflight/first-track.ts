@@ -1,11 +1,11 @@
 // Whether the start of the disk, where our loader and records lie, is still ours to write.
 import { findUnreadable, listSectors, readWhatIsLeft } from "../../convert/bad-sectors.js";
+import { sectorCountOf } from "../../disk/block-device.js";
 import { hasGptHeader } from "../../disk/gpt.js";
 import { isProtective, mbrEntries } from "../../disk/partitions.js";
 import { hasNewBootCode, isOthersBootCode } from "../boot-code.js";
 import type { Descriptor } from "../descriptor.js";
 import { TRACK_SECTORS } from "../layout.js";
-import { sectorCountOf } from "../short-clone.js";
 import { contentsOf } from "../signatures.js";
 import type { Allowances, Disagreement } from "./problems.js";
 import { dataPartitions, describePlaces, type Scene, systemPartitions } from "./scene.js";

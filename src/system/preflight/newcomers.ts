@@ -1,5 +1,5 @@
 // Partitions that have appeared or grown where the records know of no ciphertext.
-import { isWithin } from "../../convert/keep.js";
+import { isInRanges } from "../../convert/keep.js";
 import { endSectorOf } from "../../disk/partitions.js";
 import { findOwners } from "../other-systems.js";
 import type { Allowances, Disagreement } from "./problems.js";
@@ -19,7 +19,7 @@ export function maybeExtendedProblems(scene: Scene, { trustPartitions = [] }: Al
     const isKnown = known.some((one) => one.startSector === startSector && one.sectorCount === sectorCount);
     if (isKnown || trustPartitions.includes(number)) return false;
     if (descriptor?.partitionScope && startSector !== record.scopeStart) return false;
-    const beyond = samples.filter(({ sector }) => sector >= record.scopeEnd && isWithin(sector, partition));
+    const beyond = samples.filter(({ sector }) => sector >= record.scopeEnd && isInRanges(sector, partition));
     return beyond.length > 0 && beyond.every(({ kind }) => kind === "noise");
   }
   return partitions.filter(isSuspect).map((partition) => ({

@@ -1,13 +1,12 @@
 // Whether all that a drive's key protected has been replaced, so that erasing the key loses nothing.
 // A new file system leaves most old ciphertext in its free space, so this judges partitions, not sectors.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
-import { isWithin } from "../../convert/keep.js";
+import { isInRanges } from "../../convert/keep.js";
 import { looksRandom } from "../../convert/randomness.js";
-import { SECTOR_BYTES } from "../../disk/block-device.js";
+import { SECTOR_BYTES, sectorCountOf } from "../../disk/block-device.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf } from "../../disk/partitions.js";
 import { RefusedError } from "../../errors.js";
-import { sectorCountOf } from "../short-clone.js";
 import type { Examination } from "./agreement.js";
 import { sampleAround } from "./samples.js";
 import { overlaps, type Scene, type SeenPartition } from "./scene.js";
@@ -51,7 +50,9 @@ async function mayHoldCiphertext(scene: Scene, partition: SeenPartition): Promis
 }
 
 function hasRandomData({ samples }: Scene, partition: SeenPartition): boolean {
-  return samples.some(({ sector, kind }) => isWithin(sector, partition) && (kind === "noise" || kind === "ciphertext"));
+  return samples.some(
+    ({ sector, kind }) => isInRanges(sector, partition) && (kind === "noise" || kind === "ciphertext"),
+  );
 }
 
 /** Deleting a partition from the table leaves its data, and is easily undone. */

@@ -2,9 +2,10 @@
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import { isZeros } from "../../convert/randomness.js";
 import type { BlockDevice } from "../../disk/block-device.js";
-import { endSectorOf, type Partition } from "../../disk/partitions.js";
+import { sectorCountOf } from "../../disk/block-device.js";
+import type { Partition } from "../../disk/partition-table.js";
+import { endSectorOf } from "../../disk/partitions.js";
 import { bootCodeIn } from "../boot-code.js";
-import { sectorCountOf } from "../short-clone.js";
 import { contentsOf } from "../signatures.js";
 import { tableIfSound } from "../table.js";
 import { PROBE_SECTORS, sampleAround } from "./samples.js";

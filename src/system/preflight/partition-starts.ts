@@ -1,6 +1,6 @@
 // Whether each partition is still the one that we encrypted, by what its first sectors hold.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
-import { isWithin } from "../../convert/keep.js";
+import { isInRanges } from "../../convert/keep.js";
 import { looksRandom } from "../../convert/randomness.js";
 import { boundaryOf } from "../../convert/recover.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
@@ -116,7 +116,7 @@ function isUnformattedWithNoise(scene: Scene, partition: SeenPartition): boolean
   const { container, startSector, decryptedContents } = partition;
   if (container || decryptedContents || !isEncrypted(scene.record, startSector) || !isNew(scene, partition))
     return false;
-  return scene.samples.some(({ sector, kind }) => kind === "noise" && isWithin(sector, partition));
+  return scene.samples.some(({ sector, kind }) => kind === "noise" && isInRanges(sector, partition));
 }
 
 /** Why a partition that starts with noise may be another program's. Undefined if nothing suggests that. */

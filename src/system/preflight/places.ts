@@ -1,6 +1,8 @@
 // Whether the partitions still lie where the key scope and the size of the disk allow.
-import { endSectorOf, type Partition } from "../../disk/partitions.js";
-import { sectorCountOf } from "../short-clone.js";
+
+import { sectorCountOf } from "../../disk/block-device.js";
+import type { Partition } from "../../disk/partition-table.js";
+import { endSectorOf } from "../../disk/partitions.js";
 import type { KnownPartition } from "./inventory.js";
 import type { Disagreement, ProblemCode } from "./problems.js";
 import { dataPartitions, describePlaces, isEncrypted, overlaps, type Scene } from "./scene.js";

@@ -1,11 +1,12 @@
 // Gathers all that the check looks at: our records, the partition table, and samples of the disk's sectors.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import type { JournalRecord } from "../../convert/journal.js";
-import { isWithin, type SectorRange } from "../../convert/keep.js";
+import { isInRanges, type SectorRange } from "../../convert/keep.js";
 import type { BlockDevice } from "../../disk/block-device.js";
 import { cipherDevice } from "../../disk/cipher-device.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
-import { endSectorOf, mbrEntries, type Partition } from "../../disk/partitions.js";
+import type { Partition } from "../../disk/partition-table.js";
+import { endSectorOf, mbrEntries } from "../../disk/partitions.js";
 import type { Descriptor } from "../descriptor.js";
 import { scopeLimit } from "../short-clone.js";
 import { type Contents, contentsOf } from "../signatures.js";
@@ -120,7 +121,7 @@ async function lookAtStart(records: Records, samples: readonly Sample[], partiti
   const { device, keys } = records;
   const { startSector, sectorCount } = partition;
   const firstProbe = { startSector, sectorCount: Math.min(PROBE_SECTORS, sectorCount) };
-  const first = samples.filter(({ sector }) => isWithin(sector, firstProbe));
+  const first = samples.filter(({ sector }) => isInRanges(sector, firstProbe));
   if (first.length === 0) return { ...partition, start: "unknown", isWitnessed: false, rawContents: undefined };
   const shouldBeEncrypted = isEncrypted(records.record, startSector);
   const sameSideSectors = shouldBeEncrypted
@@ -159,7 +160,7 @@ export async function gatherScene(records: Records): Promise<Scene> {
   const firstSector = Math.min(record.scopeStart, ...listed.map(({ startSector }) => startSector));
   const zone = { startSector: record.zoneStart, sectorCount: record.zoneSectors };
   const samples = (await sampleAround({ device, keys, witnesses }, wanted, firstSector, limitSector)).filter(
-    ({ sector }) => !isWithin(sector, zone) && !trueTable.touchedEbrs.some((ebr) => ebr.sector === sector),
+    ({ sector }) => !isInRanges(sector, zone) && !trueTable.touchedEbrs.some((ebr) => ebr.sector === sector),
   );
   const partitions = await Promise.all(listed.map((partition) => lookAtStart(records, samples, partition)));
   return { ...records, ...trueTable, witnesses, inventory, known, partitions, samples, limitSector };

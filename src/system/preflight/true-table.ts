@@ -4,7 +4,8 @@ import { zerosForBadSectors } from "../../convert/bad-sectors.js";
 import { isZeros } from "../../convert/randomness.js";
 import type { SectorCipher } from "../../crypto/sector-cipher.js";
 import { type BlockDevice, SECTOR_BYTES } from "../../disk/block-device.js";
-import { hasBootSignature, MBR, mbrEntries, type PartitionTable } from "../../disk/partitions.js";
+import type { PartitionTable } from "../../disk/partition-table.js";
+import { hasBootSignature, MBR, mbrEntries } from "../../disk/partitions.js";
 import { tableIfSound } from "../table.js";
 
 export interface TouchedEbr {

@@ -1,9 +1,10 @@
 // The two disks that a guest can be shown while the real one changes: all encrypted, or never encrypted.
 import { cleanAt } from "../../convert/journal.js";
 import { type SteadyView, steadyView } from "../../convert/view.js";
-import { type BlockDevice, readSectors, SECTOR_BYTES, using, writeSectors } from "../../disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../../disk/block-device.js";
 import { overlayDevice } from "../../disk/overlay.js";
 import { TrackzeroError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import { completeTrack } from "../conversion.js";
 import { reopenDrive, storeKeyData, type UnlockedDrive } from "../drive.js";
 import { BOOT_CODE_BYTES, KEY_DATA_SECTOR, NOTE_SECTOR } from "../layout.js";

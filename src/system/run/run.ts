@@ -1,13 +1,14 @@
 // `system run`: a system drive in QEMU, converted behind the guest's back.
 import { type ConversionOutcome, checkLimits, type Fence } from "../../convert/engine.js";
 import { recover } from "../../convert/recover.js";
-import { SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { RefusedError } from "../../errors.js";
+import { using } from "../../host/using.js";
 import { MIB } from "../../sizes.js";
 import type { Credentials } from "../../volume/credentials.js";
-import { type ConversionResult, conversionResult, type RunOptions, withClaimedDisk } from "../claimed-disk.js";
+import { withClaimedDisk } from "../claimed-disk.js";
 import { listenForPause } from "../control.js";
-import { convertDrive } from "../conversion.js";
+import { type ConversionResult, conversionResult, convertDrive, type RunOptions } from "../conversion.js";
 import { decryptClaimed } from "../decrypt.js";
 import { findDescriptor, reopenDrive, type UnlockedDrive, unlockDrive } from "../drive.js";
 import { withEscrowKeptCurrent } from "../escrow/follow.js";

@@ -2,7 +2,7 @@
 import { formatSize } from "../../sizes.js";
 import { FatRefusal } from "./errors.js";
 import { FIRST_CLUSTER } from "./geometry.js";
-import type { Fat } from "./reader.js";
+import type { Fat } from "./open-fat.js";
 import { clustersIn, type Run } from "./table.js";
 
 export interface Allocator {

@@ -7,7 +7,8 @@ import { type Conventions, encodeShortEntry, type FatEntry } from "./entries.js"
 import { damaged, FatRefusal, ignoreDamage } from "./errors.js";
 import { Folder } from "./folder.js";
 import { checkName } from "./names.js";
-import { type Fat, openFat, ROOT, readChain, readFolder } from "./reader.js";
+import type { Fat } from "./open-fat.js";
+import { openFat, ROOT, readChain, readFolder } from "./reader.js";
 import { type GuardedDevice, guardWrites, PendingChanges } from "./write-order.js";
 
 export interface FileSystemOptions extends Conventions {

@@ -31,7 +31,7 @@ import {
   SHORT_NAME_BYTES,
   shortNameChecksum,
 } from "./names.js";
-import type { Fat } from "./reader.js";
+import type { Fat } from "./open-fat.js";
 import { sectorSpans } from "./table.js";
 
 /** The specification's limit. We keep to it, but read a folder that does not. */

@@ -1,6 +1,7 @@
 // What a crash can leave in a FAT file system, so that using it before it is checked does no further harm.
 import { ignoreDamage } from "./errors.js";
-import { type Fat, listFolder, ROOT } from "./reader.js";
+import type { Fat } from "./open-fat.js";
+import { listFolder, ROOT } from "./reader.js";
 
 export interface Leftovers {
   /** Clusters that the table calls free, although an entry leads to them. They are given to no other file. */

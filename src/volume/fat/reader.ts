@@ -1,4 +1,5 @@
 // Finding and reading files in a FAT file system.
+
 import type { BlockDevice } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import type { ByteRange } from "../layout.js";
@@ -6,15 +7,9 @@ import { Chain } from "./chain.js";
 import type { Conventions, FatEntry } from "./entries.js";
 import { damaged } from "./errors.js";
 import { Folder } from "./folder.js";
-import { type FatGeometry, readFatGeometry } from "./geometry.js";
-import { type FatTable, openTable } from "./table.js";
-
-export interface Fat {
-  readonly device: BlockDevice;
-  readonly geometry: FatGeometry;
-  readonly table: FatTable;
-  readonly conventions: Conventions;
-}
+import { readFatGeometry } from "./geometry.js";
+import type { Fat } from "./open-fat.js";
+import { openTable } from "./table.js";
 
 /** An entry, with the names that lead to it from where a walk began. */
 export interface WalkedEntry {

@@ -1,6 +1,6 @@
 // What a FAT file system says of its own state: whether it is in use, and FAT32's count of free clusters.
 import { readBytes, SECTOR_BYTES } from "../../disk/block-device.js";
-import type { Fat } from "./reader.js";
+import type { Fat } from "./open-fat.js";
 
 export const SUMMARY_SIGNATURE: number = 0x4161_5252;
 export const SUMMARY_FREE_COUNT_OFFSET: number = 488;

@@ -12,7 +12,7 @@ import { type Allocator, openAllocator } from "./allocator.js";
 import type { Chain } from "./chain.js";
 import type { Folder } from "./folder.js";
 import { findLeftovers, type Leftovers } from "./interrupted.js";
-import type { Fat } from "./reader.js";
+import type { Fat } from "./open-fat.js";
 import { isDirty, saveFreeCount, setDirty } from "./state.js";
 import { clustersIn, type Run } from "./table.js";
 

@@ -4,9 +4,9 @@ import { randomBytes } from "node:crypto";
 import { constants } from "node:fs";
 import { chown, type FileHandle, lstat, mkdir, open, realpath, rm, utimes } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { using } from "../../disk/block-device.js";
 import { errorCode, TrackzeroError } from "../../errors.js";
 import { giveToInvokingUser } from "../../host/invoking-user.js";
+import { using } from "../../host/using.js";
 
 const FOLDER_FLAGS = constants.O_RDONLY | constants.O_DIRECTORY;
 

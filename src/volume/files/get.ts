@@ -1,14 +1,16 @@
 // Copies a file or a folder from a FAT volume to the host.
 import { type FileHandle, lstat, stat, utimes } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import { readBytes, SECTOR_BYTES, using } from "../../disk/block-device.js";
+import { readBytes, SECTOR_BYTES } from "../../disk/block-device.js";
 import { busyFileGuard } from "../../disk/busy-files.js";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
 import { checkNewPath, endsWithSeparator } from "../../host/paths.js";
+import { using } from "../../host/using.js";
 import { meterFor, pump, readerOf, totalBytes } from "../copy.js";
 import { appenderTo, copyOut, type Destination, holdsData } from "../export.js";
 import type { FatEntry } from "../fat/entries.js";
-import { type Fat, fileRanges, openFat, ROOT, requireEntry, walk } from "../fat/reader.js";
+import type { Fat } from "../fat/open-fat.js";
+import { fileRanges, openFat, ROOT, requireEntry, walk } from "../fat/reader.js";
 import { checkOutput, outputGuard } from "../needed-files.js";
 import { pathExists } from "../new-file.js";
 import { occupantOf, startsRandom, unlikelyOutput } from "../occupant.js";

@@ -1,7 +1,7 @@
 // The names that files from a volume get on the host. Two never share one, and none replaces a file unasked.
 import { lstat, readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { looseNameKey, nameKey, safeName } from "../../host/file-names.js";
+import { hostNameKey, looseNameKey, safeName } from "../../host/file-names.js";
 import type { Observer } from "../../progress.js";
 import { addName, pathExists, renameOver } from "../new-file.js";
 import type { Folder } from "./confined.js";
@@ -20,10 +20,10 @@ export function namerFor(folder: string, { onWarning }: Observer): (name: string
 
   /** The same for two names of one file. Undefined for an alias, such as LONGFI~1.TXT for "long file.txt". */
   async function keyOf(name: string): Promise<string | undefined> {
-    if (!(await pathExists(join(folder, name)))) return nameKey(name);
+    if (!(await pathExists(join(folder, name)))) return hostNameKey(name);
     listing ??= listingOf(folder);
     const listed = (await listing)(name);
-    return listed && nameKey(listed);
+    return listed && hostNameKey(listed);
   }
 
   return async (name) => {

@@ -2,10 +2,11 @@
 import type { Stats } from "node:fs";
 import { lstat, stat } from "node:fs/promises";
 import { basename, resolve, sep } from "node:path";
-import { type BlockDevice, using } from "../../disk/block-device.js";
+import type { BlockDevice } from "../../disk/block-device.js";
 import { openFileDevice } from "../../disk/file-device.js";
 import { errorCode, errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
 import { isKernelFile } from "../../host/kernel-files.js";
+import { using } from "../../host/using.js";
 import { type Meter, meterFor, pump, totalBytes, writerOf } from "../copy.js";
 import type { FatEntry } from "../fat/entries.js";
 import { type FatFileSystem, openFileSystem } from "../fat/filesystem.js";

@@ -6,7 +6,7 @@ import { runTool, tryTool } from "../../host/run.js";
 import type { Observer } from "../../progress.js";
 import { KIB, MIB } from "../../sizes.js";
 import type { MkfsCommand } from "./mkfs.js";
-import type { FilesystemRequest } from "./prepare.js";
+import type { FilesystemRequest } from "./request.js";
 
 export function extCommand(type: string, { sectorBytes, clusterBytes }: FilesystemRequest): MkfsCommand {
   const { uid, gid } = intendedOwner();

@@ -1,4 +1,5 @@
 // The table of file systems that a new volume can have, and the checks and preparation before one is written.
+
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { UsageError } from "../../errors.js";
 import { requireLinux } from "../../host/platform.js";
@@ -9,14 +10,9 @@ import { formatFat, MAX_FAT_SECTORS, planFat } from "../fat/format.js";
 import { isPowerOfTwo } from "../fat/geometry.js";
 import { btrfsCommand, extCommand } from "./linux.js";
 import { type MkfsCommand, type PreparedFilesystem, prepareWithTool } from "./mkfs.js";
+import type { FilesystemRequest } from "./request.js";
 
 export type FilesystemName = "fat" | "exfat" | "ntfs" | "ext4" | "ext3" | "ext2" | "btrfs" | "none";
-
-export interface FilesystemRequest {
-  readonly sizeBytes: number;
-  readonly sectorBytes: number;
-  readonly clusterBytes: number | undefined;
-}
 
 interface FilesystemRow {
   readonly description: string;

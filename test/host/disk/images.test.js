@@ -3,9 +3,10 @@ import { readFileSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { readBytes, using } from "../../../dist/src/disk/block-device.js";
+import { readBytes } from "../../../dist/src/disk/block-device.js";
 import { openDisk } from "../../../dist/src/disk/image.js";
 import { RefusedError, TrackzeroError } from "../../../dist/src/errors.js";
+import { using } from "../../../dist/src/host/using.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { seededBytes, sha256Of } from "../../support/disks.js";
 

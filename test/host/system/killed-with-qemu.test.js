@@ -3,7 +3,7 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
-import { using } from "../../../dist/src/disk/block-device.js";
+import { using } from "../../../dist/src/host/using.js";
 import * as library from "../../../dist/src/index.js";
 import { fileWith, scratch, trackzero } from "../../support/cli.js";
 import { mbrDisk } from "../../support/disks.js";

@@ -4,9 +4,9 @@ import test from "ava";
 import { readRescueIso } from "../../../dist/rescue/iso.js";
 import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
 import * as library from "../../../dist/src/index.js";
+import { changeBootPassword } from "../../../dist/src/system/change-password.js";
 import { convertDrive } from "../../../dist/src/system/conversion.js";
 import { findDescriptor, unlockDrive } from "../../../dist/src/system/drive.js";
-import { changePassword } from "../../../dist/src/system/maintenance.js";
 import { restoreKeyData, restoreLoader, restoreOriginalLoader } from "../../../dist/src/system/repair.js";
 import { fileWith, trackzeroJson } from "../../support/cli.js";
 import { mbrDisk, sha256Of } from "../../support/disks.js";
@@ -100,10 +100,10 @@ for (const [layout, make] of Object.entries(LAYOUTS)) {
     const modes = ["last-only", "all-but-first", "pieces"];
     const admins = readFileSync(disk);
     const users = Buffer.from(admins);
-    await changePassword(memoryDevice(users), ADMIN, USER);
+    await changeBootPassword(memoryDevice(users), ADMIN, USER);
     const changes = [
-      [admins, (device) => changePassword(device, ADMIN, USER)],
-      [Buffer.from(admins).fill(0, 62 * 512, 63 * 512), (device) => changePassword(device, ADMIN, USER)],
+      [admins, (device) => changeBootPassword(device, ADMIN, USER)],
+      [Buffer.from(admins).fill(0, 62 * 512, 63 * 512), (device) => changeBootPassword(device, ADMIN, USER)],
       [users, (device) => restoreKeyData(device, rescue, ADMIN)],
       [users, (device) => restoreLoader(device, rescue)],
     ];

@@ -5,7 +5,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import test from "ava";
 import { openRequested } from "../../../dist/src/cli/open-options.js";
-import { readBytes, using } from "../../../dist/src/disk/block-device.js";
+import { readBytes } from "../../../dist/src/disk/block-device.js";
+import { using } from "../../../dist/src/host/using.js";
 import {
   changePassword,
   exportVolume,

@@ -1,10 +1,10 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { using } from "../../../dist/src/disk/block-device.js";
 import { openDisk } from "../../../dist/src/disk/image.js";
 import { withScratchFolder } from "../../../dist/src/host/folders.js";
 import { runTool, tryTool } from "../../../dist/src/host/run.js";
+import { using } from "../../../dist/src/host/using.js";
 import {
   inspectLinux,
   installIntegration,

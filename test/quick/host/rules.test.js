@@ -3,7 +3,7 @@ import { posix, win32 } from "node:path";
 import test from "ava";
 import fc from "fast-check";
 import { openWithLock } from "../../../dist/src/disk/claim.js";
-import { nameKey, safeName } from "../../../dist/src/host/file-names.js";
+import { hostNameKey, safeName } from "../../../dist/src/host/file-names.js";
 import { openLockOf } from "../../../dist/src/host/locks.js";
 import { checkNewPath, endsWithSeparator, isForeignDevicePath } from "../../../dist/src/host/paths.js";
 import { fitsPattern, isPattern } from "../../../dist/src/host/patterns.js";
@@ -46,7 +46,7 @@ test("any name becomes one step down, which the system accepts and which needs n
 });
 
 test("which names are one file", (t) => {
-  const equatedOn = (a, b) => ["win32", "darwin", "linux"].filter((on) => nameKey(a, on) === nameKey(b, on));
+  const equatedOn = (a, b) => ["win32", "darwin", "linux"].filter((on) => hostNameKey(a, on) === hostNameKey(b, on));
   t.deepEqual(equatedOn("Счёт.TXT", "сЧЁТ.txt"), ["win32", "darwin"]);
   t.deepEqual(equatedOn("é", "e\u0301"), ["darwin"]);
   t.deepEqual(equatedOn("Maße", "Masse"), ["darwin"]);

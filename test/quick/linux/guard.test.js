@@ -4,8 +4,8 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import test from "ava";
-import { using } from "../../../dist/src/disk/block-device.js";
 import { openFileDevice } from "../../../dist/src/disk/file-device.js";
+import { using } from "../../../dist/src/host/using.js";
 import { encodeDescriptor } from "../../../dist/src/system/descriptor.js";
 import { planGeometry } from "../../../dist/src/system/geometry.js";
 import { installLoader, removeLoader } from "../../../dist/src/system/install.js";

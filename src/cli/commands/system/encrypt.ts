@@ -4,7 +4,7 @@ import { UsageError } from "../../../errors.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/formats.js";
 import { encryptSystem } from "../../../system/operations.js";
 import { isBeingDecrypted } from "../../../system/turn-round.js";
-import { withoutRepeats } from "../../boot-password.js";
+import { withoutWarnings } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { oneOf } from "../../parsers.js";
 import { hasTerminal } from "../../prompts.js";
@@ -39,7 +39,7 @@ async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
     await confirmAtTerminal(flags, `The decryption of ${disk} is paused. Encrypt it again?`);
     return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
   }
-  if (hasTerminal() && !flags.yes) return (await import("../../system-wizard.js")).runWizard(disk, flags);
+  if (hasTerminal() && !flags.yes) return (await import("../../system-wizard.js")).runSystemWizard(disk, flags);
   const { rescueIso, format, cipher } = flags;
   if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
   const overwrite = await mayOverwrite(flags, rescueIso, disk);
@@ -67,7 +67,7 @@ export function define(command: Command): void {
         flags,
         disk,
         await observed((observer) =>
-          encryptSystem(disk, credentials, { ...options, ...withoutRepeats(observer, shownWarnings) }),
+          encryptSystem(disk, credentials, { ...options, ...withoutWarnings(observer, shownWarnings) }),
         ),
       );
     });

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { changeSystemPassword } from "../../../system/operations.js";
 import { systemStatus } from "../../../system/status.js";
 import type { Credentials } from "../../../volume/credentials.js";
-import { type ChosenPassword, chooseBootPassword, withoutRepeats } from "../../boot-password.js";
+import { type ChosenPassword, chooseBootPassword, withoutWarnings } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult, say } from "../../output.js";
 import {
@@ -35,7 +35,7 @@ export function define(command: Command): void {
       const credentials = await readCredentials(flags, { label: "Present password" });
       const { credentials: next, shownWarnings } = await readNextPassword(disk, credentials, flags);
       await observed((observer) =>
-        changeSystemPassword(disk, credentials, next, withoutRepeats(observer, shownWarnings)),
+        changeSystemPassword(disk, credentials, next, withoutWarnings(observer, shownWarnings)),
       );
       const what = next.password === credentials.password && next.pim !== undefined ? "PIM" : "password";
       printResult(flags, { changed: true }, `The ${what} is changed, in every copy of the key data on the drive.`);

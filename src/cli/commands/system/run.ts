@@ -5,7 +5,7 @@ import { BUS_NAMES, type Bus } from "../../../../harness/driver/options.js";
 import { UsageError } from "../../../errors.js";
 import type { Observer } from "../../../progress.js";
 import { MIB, parseSize } from "../../../sizes.js";
-import type { ConversionResult } from "../../../system/claimed-disk.js";
+import type { ConversionResult } from "../../../system/conversion.js";
 import { windowKind } from "../../../system/run/machine.js";
 import { type RunSystemOptions, runSystem } from "../../../system/run/run.js";
 import { observed } from "../../observer.js";

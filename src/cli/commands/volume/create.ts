@@ -19,7 +19,7 @@ import {
 import { addTimestampOptions } from "../../timestamp-options.js";
 import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../../volume-creation.js";
 import { printVolume } from "../../volume-output.js";
-import { readOuterCredentials, runWizard } from "../../volume-wizard.js";
+import { readOuterCredentials, runVolumeWizard } from "../../volume-wizard.js";
 
 async function standard(path: string, flags: CreateFlags): Promise<void> {
   if (givesPrefixedCredentials(flags, "outer")) throw new UsageError("The --outer-* options go with --hidden.");
@@ -47,7 +47,7 @@ async function create(
 ): Promise<void> {
   const guided = hasTerminal() && (given === undefined || (givenFlags.size === undefined && !givenFlags.yes));
   const { path, flags, outer } = guided
-    ? await runWizard(given, givenFlags, onOuterMade)
+    ? await runVolumeWizard(given, givenFlags, onOuterMade)
     : { path: given, flags: givenFlags, outer: undefined };
   if (!path) throw new UsageError("Name the volume's file or device: trackzero volume create PATH --size SIZE");
   return flags.hidden ? hidden(path, flags, outer) : standard(path, flags);

@@ -1,8 +1,8 @@
 // `trackzero volume export`: writes a volume's decrypted data to a file, a device or standard output.
 import type { Command } from "commander";
 import { isMediumError, listSectors, zerosForBadSectors } from "../../../convert/bad-sectors.js";
-import { using } from "../../../disk/block-device.js";
 import { errorMessage, TrackzeroError, UsageError } from "../../../errors.js";
+import { using } from "../../../host/using.js";
 import { formatSize } from "../../../sizes.js";
 import { exportVolume } from "../../../volume/export.js";
 import { observed } from "../../observer.js";

@@ -2,9 +2,9 @@
 import { stat } from "node:fs/promises";
 import { basename, dirname } from "node:path";
 import type { Command } from "commander";
-import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
 import { endsWithSeparator } from "../../../host/paths.js";
+import { using } from "../../../host/using.js";
 import { getFiles } from "../../../volume/files/get.js";
 import { listFiles } from "../../../volume/files/list.js";
 import { checkOutput } from "../../../volume/needed-files.js";

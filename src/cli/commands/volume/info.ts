@@ -1,6 +1,6 @@
 // `trackzero volume info`: shows a volume's format, cipher, key derivation and size.
 import type { Command } from "commander";
-import { using } from "../../../disk/block-device.js";
+import { using } from "../../../host/using.js";
 import { inspectVolume } from "../../../volume/open.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";

@@ -1,6 +1,6 @@
 // `trackzero volume ls`: lists the files in a FAT volume.
 import type { Command } from "commander";
-import { using } from "../../../disk/block-device.js";
+import { using } from "../../../host/using.js";
 import { listFiles, type VolumeEntry } from "../../../volume/files/list.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";

@@ -2,9 +2,9 @@
 import { stat } from "node:fs/promises";
 import { basename, dirname, isAbsolute, normalize, resolve, sep } from "node:path";
 import { type Command, Option } from "commander";
-import { using } from "../../../disk/block-device.js";
 import { UsageError } from "../../../errors.js";
 import { expandPatterns, isPattern } from "../../../host/patterns.js";
+import { using } from "../../../host/using.js";
 import { putFiles } from "../../../volume/files/put.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, openRequested, readOpenRequest } from "../../open-options.js";
