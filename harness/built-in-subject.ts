@@ -8,7 +8,7 @@ import { copyImage } from "../vm-images/disk-image.js";
 import { MARKERS } from "../vm-images/markers.js";
 import { productDigest } from "../vm-images/node-payload.js";
 import { type SmallGuestOptions, smallGuest } from "../vm-images/small.js";
-import { EXIT_PAUSED, runTrackzero } from "./command.js";
+import { EXIT_PAUSED, runTrackzero } from "./run-trackzero.js";
 import type { BootOptions, DiskState, Subject, TestDisk } from "./scenario.js";
 
 /** The guests hold nothing secret. It has both cases, a digit and symbols, so that typing it proves something. */

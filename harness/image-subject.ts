@@ -1,19 +1,19 @@
 // Plain, half-encrypted and encrypted copies of a user's disk image, for scenarios to run against.
 import { mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { openDisk } from "../src/disk/image.js";
+import { openDisk } from "../src/disk/image/image.js";
 import { errorMessage, RefusedError, UsageError } from "../src/errors.js";
 import { runTool } from "../src/host/run.js";
 import { using } from "../src/host/using.js";
 import type { Observer } from "../src/progress.js";
-import { findDescriptor } from "../src/system/drive.js";
-import { systemStatus } from "../src/system/status.js";
-import { EXIT_PAUSED, runTrackzero } from "./command.js";
-import type { Bus } from "./driver/options.js";
-import { STRANGER_BUS, STRANGER_MEMORY_MIB, STRANGER_TIMEOUT_MS } from "./pretest.js";
+import type { Bus } from "../src/qemu/options.js";
+import { STRANGER_BUS, STRANGER_MEMORY_MIB, STRANGER_TIMEOUT_MS } from "../src/system/boot-test/pretest.js";
+import { findDescriptor } from "../src/system/drive/drive.js";
+import { systemStatus } from "../src/system/preflight/status.js";
 import { NEEDS_PLAINTEXT } from "./run-scenario.js";
+import { EXIT_PAUSED, runTrackzero } from "./run-trackzero.js";
 import { type DiskState, NotChecked, type Subject, type TestDisk } from "./scenario.js";
-import { randomPassword } from "./stage.js";
+import { randomPassword } from "./scenario-actions.js";
 
 export interface ImageOptions extends Observer {
   /** Needed for an encrypted image. A plain one is encrypted under a random password unless this gives one. */

@@ -1,8 +1,8 @@
 // Records the steps of one scenario for the report, with their times, screens and serial logs.
 import { errorMessage } from "../src/errors.js";
 import type { Observer } from "../src/progress.js";
-import { takeScreenshot } from "./driver/screenshot.js";
-import type { Vm } from "./driver/vm-interface.js";
+import { takeScreenshot } from "../src/qemu/screenshot.js";
+import type { Vm } from "../src/qemu/vm-interface.js";
 import { NotChecked } from "./scenario.js";
 
 export type Status = "passed" | "failed" | "not-checked";

@@ -3,7 +3,7 @@ import { withScratchFolder } from "../src/host/folders.js";
 import type { Observer } from "../src/progress.js";
 import { createRecorder, type Snapshot, type Status, type StepResult, statusAfter } from "./recorder.js";
 import { NotChecked, type Scenario, type Subject } from "./scenario.js";
-import { createStage } from "./stage.js";
+import { createStage } from "./scenario-actions.js";
 
 export const NEEDS_PLAINTEXT: string =
   "This would write the image's plaintext to scratch files. Allow that with --allow-plaintext.";

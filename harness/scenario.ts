@@ -1,9 +1,9 @@
 // The types for writing a scenario: a test that boots, damages or repairs a disk in a virtual machine.
 import type { BlockDevice } from "../src/disk/block-device.js";
-import type { ImageFormat } from "../src/disk/image.js";
-import type { CommandOptions, CommandResult } from "./command.js";
-import type { VmDisk, VmOptions } from "./driver/options.js";
-import type { Vm } from "./driver/vm-interface.js";
+import type { ImageFormat } from "../src/disk/image/image.js";
+import type { VmDisk, VmOptions } from "../src/qemu/options.js";
+import type { Vm } from "../src/qemu/vm-interface.js";
+import type { CommandOptions, CommandResult } from "./run-trackzero.js";
 
 /** "half" is paused in mid-encryption. */
 export type DiskState = "plain" | "half" | "encrypted";

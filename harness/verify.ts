@@ -1,9 +1,9 @@
 // Runs the scenarios against a disk image or a built-in guest, and gathers their results into a report.
 import { UsageError } from "../src/errors.js";
-import { chooseAccelerator, findAccelerator } from "../src/host/accelerator.js";
 import { withScratchFolder } from "../src/host/folders.js";
 import { packageVersion } from "../src/host/package.js";
 import { requireTool } from "../src/host/tools.js";
+import { chooseAccelerator, findAccelerator } from "../src/qemu/accelerator.js";
 import { builtInSubject } from "./built-in-subject.js";
 import { type ImageOptions, imageSubject } from "./image-subject.js";
 import type { Status } from "./recorder.js";

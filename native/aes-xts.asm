@@ -1,5 +1,5 @@
 ; A Node-API addon for AES-256 in XTS (FIPS 197, IEEE 1619) with AES-NI, in place, in data units of 512 bytes.
-; src/crypto/native-aes.ts is its one caller, and checks every length.
+; src/crypto/modes/native-aes.ts is its one caller, and checks every length.
 ;
 ; node:crypto takes one data unit per call in XTS, and returns a new buffer from every call in any mode.
 

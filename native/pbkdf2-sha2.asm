@@ -1,6 +1,6 @@
 ; A Node-API addon for the loop of PBKDF2-HMAC (RFC 8018) with SHA-256 and SHA-512, over the compression functions of
 ; the OpenSSL that Node carries. OpenSSL's own PBKDF2 spends up to half of its time copying contexts.
-; src/crypto/hash.ts is its one caller.
+; src/crypto/kdf/hash.ts is its one caller.
 
 %define MORE_IMPORTS SHA256_Transform, SHA512_Transform
 %include "addon.inc"

@@ -1,5 +1,5 @@
 ; The rescue disk's program: the installed loader's core, with its own key data and all Repair Options.
-; The rest of the payload (rescue/layout.ts) stays where the boot sector put it.
+; The rest of the payload (src/system/rescue/iso-layout.ts) stays where the boot sector put it.
 
 %include "core.asm"
 

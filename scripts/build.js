@@ -17,6 +17,14 @@ function digestInto(hash, path) {
   else for (const name of readdirSync(path).sort()) digestInto(hash, join(path, name));
 }
 
+// tsc leaves behind what it made of a file that has since moved, where an old import would still find it.
+for (const folder of ["src", "harness", "rescue", "vm-images"].filter((name) => existsSync(join(root, "dist", name)))) {
+  for (const path of readdirSync(join(root, "dist", folder), { recursive: true })) {
+    const source = join(root, folder, path.replace(/\.(d\.ts|js)$/, ".ts"));
+    if (!existsSync(source)) rmSync(join(root, "dist", folder, path), { recursive: true, force: true });
+  }
+}
+
 const compiler = spawnSync(join(root, "node_modules/.bin/tsc"), [], { cwd: root, stdio: ["ignore", 2, 2] });
 process.exitCode = compiler.status ?? 1;
 

@@ -1,6 +1,7 @@
 // The library. Whatever is exported here keeps working in every later release.
 export * from "./crypto/index.js";
 export type { BlockDevice } from "./disk/block-device.js";
+export { type Diagnosis, diagnose } from "./doctor.js";
 export {
   DataLossError,
   type ErrorKind,
@@ -9,7 +10,6 @@ export {
   UsageError,
   WrongPasswordError,
 } from "./errors.js";
-export { type Diagnosis, diagnose } from "./host/doctor.js";
 export * from "./mount/index.js";
 export type { Observer, Progress } from "./progress.js";
 export * from "./system/index.js";

@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { createXts } from "../../dist/src/crypto/xts.js";
+import { createXts } from "../../dist/src/crypto/modes/xts.js";
 import { buildGcryptPeer } from "../../test/support/gcrypt-peer.js";
 
 const MEGABYTE = 1e6;

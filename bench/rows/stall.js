@@ -2,7 +2,7 @@
 // writes without a break just ahead of the boundary, so that it meets the fence. The peer is the same work once the
 // conversion has ended.
 import { builtInSubject } from "../../dist/harness/index.js";
-import { systemStatus } from "../../dist/src/system/status.js";
+import { systemStatus } from "../../dist/src/system/preflight/status.js";
 import { startRun } from "../../test/support/live/run.js";
 
 const STEP_MS = 2;

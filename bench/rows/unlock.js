@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { builtInSubject, waitForPrompt, withVm } from "../../dist/harness/index.js";
-import { hasHandedOff } from "../../dist/harness/prompt.js";
 import { requireTool } from "../../dist/src/host/tools.js";
+import { hasHandedOff } from "../../dist/src/system/boot-test/password-prompt.js";
 import { createPartitioned, embedGrub, writeAt } from "../../dist/vm-images/disk-image.js";
 
 const SMALL_PIM = 1;

@@ -2,11 +2,11 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { readSectors } from "../../src/disk/block-device.js";
-import { findDescriptor } from "../../src/system/drive.js";
-import { HANDOFF_BYTES, HANDOFF_OFFSET, KEY_DATA_SECTOR } from "../../src/system/layout.js";
-import { readReservedMemory, waitForPrompt } from "../prompt.js";
+import { readReservedMemory, waitForPrompt } from "../../src/system/boot-test/password-prompt.js";
+import { findDescriptor } from "../../src/system/drive/drive.js";
+import { HANDOFF_BYTES, HANDOFF_OFFSET, KEY_DATA_SECTOR } from "../../src/system/format/layout.js";
 import type { Scenario, Stage, TestDisk } from "../scenario.js";
-import { expectNoPlaintext, statusOf } from "./status.js";
+import { expectNoPlaintext, statusOf } from "./drive-checks.js";
 
 const SHORTEST_SEARCHABLE = 10;
 /** Sixteen keys, each a character and then a scan code. */

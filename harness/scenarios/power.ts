@@ -1,16 +1,16 @@
 // Scenarios in which the machine hibernates, or loses power in the middle of encrypting.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import { previewDrive } from "../../src/convert/view.js";
+import { previewDrive } from "../../src/convert/steady-view.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "../../src/disk/block-device.js";
 import { using } from "../../src/host/using.js";
+import type { Vm } from "../../src/qemu/vm-interface.js";
+import { VmError } from "../../src/qemu/waiting.js";
 import { MIB } from "../../src/sizes.js";
-import { convertDrive } from "../../src/system/conversion.js";
-import { findDescriptor, type UnlockedDrive, unlockDrive } from "../../src/system/drive.js";
-import type { Vm } from "../driver/vm-interface.js";
-import { VmError } from "../driver/waiting.js";
+import { convertDrive } from "../../src/system/actions/conversion.js";
+import { findDescriptor, type UnlockedDrive, unlockDrive } from "../../src/system/drive/drive.js";
 import type { Scenario, Stage } from "../scenario.js";
-import { expectNoPlaintext } from "./status.js";
+import { expectNoPlaintext } from "./drive-checks.js";
 
 const EXIT_REFUSED = 4;
 /** Linux compresses its image, which may break up any one marker. */

@@ -1,11 +1,12 @@
 // Scenarios of recovery: starting, repairing or decrypting a drive with its backup loader or its rescue disk.
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import { BOOT_CODE_BYTES, KEY_DATA_SECTOR, LOADER_SECTORS, TRACK_SECTORS } from "../../src/system/layout.js";
-import { EXIT_PAUSED } from "../command.js";
-import { unlock } from "../prompt.js";
-import { answerQuestion, enterPassword, returnToFirstScreen } from "../repair-menu.js";
+import { unlock } from "../../src/system/boot-test/password-prompt.js";
+import { answerQuestion, enterPassword, returnToFirstScreen } from "../../src/system/boot-test/repair-menu.js";
+import { BOOT_CODE_BYTES, KEY_DATA_SECTOR, LOADER_SECTORS, TRACK_SECTORS } from "../../src/system/format/layout.js";
+import { EXIT_PAUSED } from "../run-trackzero.js";
 import type { Scenario, Stage, TestDisk } from "../scenario.js";
+import { statusOf } from "./drive-checks.js";
 import {
   beginRepair,
   descriptorOf,
@@ -16,7 +17,6 @@ import {
   repairThroughMenu,
   zeroSectors,
 } from "./rescue-steps.js";
-import { statusOf } from "./status.js";
 
 /** What the rescue disk asks before it starts a drive that has lost its first track. */
 const LOST_TRACK_QUESTION = { gap: undefined, compact: "no valid journal", gpt: "without its GPT" } as const;

@@ -1,11 +1,17 @@
 // What the repair and reset scenarios share.
 import assert from "node:assert/strict";
 import { SECTOR_BYTES, writeSectors } from "../../src/disk/block-device.js";
-import type { Descriptor } from "../../src/system/descriptor.js";
-import { findDescriptor } from "../../src/system/drive.js";
+import type { Vm } from "../../src/qemu/vm-interface.js";
+import {
+  answerQuestion,
+  chooseRepair,
+  enterPassword,
+  expectOutcome,
+  type Repair,
+} from "../../src/system/boot-test/repair-menu.js";
+import { findDescriptor } from "../../src/system/drive/drive.js";
+import type { Descriptor } from "../../src/system/format/descriptor.js";
 import { MARKERS } from "../../vm-images/markers.js";
-import type { Vm } from "../driver/vm-interface.js";
-import { answerQuestion, chooseRepair, enterPassword, expectOutcome, type Repair } from "../repair-menu.js";
 import type { Stage, TestDisk } from "../scenario.js";
 
 const MENU = {

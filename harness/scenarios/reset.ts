@@ -1,6 +1,6 @@
 // Scenarios in which a rescue disk resets a forgotten password.
 import { join } from "node:path";
-import { EXIT_PAUSED } from "../command.js";
+import { EXIT_PAUSED } from "../run-trackzero.js";
 import type { Scenario, Stage, TestDisk } from "../scenario.js";
 import { expectIntactSystem, repairThroughMenu } from "./rescue-steps.js";
 

@@ -1,9 +1,9 @@
 // Scenarios in which the running system updates its boot files or overwrites the first track, and must still boot.
 import assert from "node:assert/strict";
-import type { VmDisk } from "../driver/options.js";
-import type { Vm } from "../driver/vm-interface.js";
+import type { VmDisk } from "../../src/qemu/options.js";
+import type { Vm } from "../../src/qemu/vm-interface.js";
 import type { BootOptions, Scenario, Stage, TestDisk } from "../scenario.js";
-import { statusOf } from "./status.js";
+import { statusOf } from "./drive-checks.js";
 
 /** Sets $DRIVE in the guest's shell. */
 const NAME_DRIVE = ". /run/trackzero/boot/state; DRIVE=/dev/$DISK";

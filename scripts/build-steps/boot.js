@@ -2,7 +2,6 @@
 import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { CD_BOOT_SECTOR, rescueProgram, USB_BOOT_SECTOR } from "../../dist/rescue/programs.js";
 import { findTool } from "../../dist/src/host/tools.js";
 import {
   assemble,
@@ -10,13 +9,15 @@ import {
   loaderProgram,
   PREBUILT_FOLDER,
   VARIANTS,
-} from "../../dist/src/system/loader/programs.js";
+} from "../../dist/src/system/firmware/bios/programs.js";
+import { CD_BOOT_SECTOR, rescueProgram, USB_BOOT_SECTOR } from "../../dist/src/system/rescue/programs.js";
 
 export const inputs = [
   "bootloader",
   "rescue",
-  "src/system/loader",
-  "src/system/layout.ts",
+  "src/system/firmware/bios",
+  "src/system/rescue",
+  "src/system/format/layout.ts",
   "src/convert/record-layout.ts",
 ];
 

@@ -5,7 +5,7 @@ import { readFileSync, rmSync } from "node:fs";
 import { join, relative } from "node:path";
 import { build as esbuild } from "esbuild";
 
-export const inputs = ["bin", "package-lock.json", "dist/src", "dist/harness", "dist/rescue", "dist/vm-images"];
+export const inputs = ["bin", "package-lock.json", "dist/src", "dist/harness", "dist/vm-images"];
 
 /** Every command needs it. The other packages are loaded from where npm put them. */
 const BUNDLED_PACKAGE = "commander";

@@ -4,7 +4,12 @@ import { cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 
-export const inputs = ["guest/linux", "src/system/layout.ts", "src/convert/record-layout.ts", "src/crypto/ciphers.ts"];
+export const inputs = [
+  "guest/linux",
+  "src/system/format/layout.ts",
+  "src/convert/record-layout.ts",
+  "src/crypto/ciphers/ciphers.ts",
+];
 
 const upperSnake = (name) => name.replace(/(?<=[a-z])(?=[A-Z])|-/g, "_").toUpperCase();
 
@@ -18,8 +23,8 @@ function assignments([name, value]) {
 
 export async function build(root) {
   const load = (path) => import(pathToFileURL(join(root, "dist/src", path)));
-  const layout = await load("system/layout.js");
-  const { cipherRow } = await load("crypto/ciphers.js");
+  const layout = await load("system/format/layout.js");
+  const { cipherRow } = await load("crypto/ciphers/ciphers.js");
   const lines = [
     "# Generated from layout.ts and record-layout.ts. Texts are in hexadecimal.",
     ...Object.entries({ ...layout, ...(await load("convert/record-layout.js")) }).flatMap(assignments),

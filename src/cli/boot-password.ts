@@ -1,10 +1,10 @@
 // Choosing a pre-boot password at a terminal: what is wrong with it is said while another can still be typed.
 import { RefusedError, TrackzeroError } from "../errors.js";
 import type { Observer } from "../progress.js";
-import type { SystemFormat } from "../system/descriptor.js";
-import { SYSTEM_FORMATS } from "../system/formats.js";
-import { checkBootPassword } from "../system/password-rules.js";
-import type { Credentials } from "../volume/credentials.js";
+import type { SystemFormat } from "../system/format/descriptor.js";
+import { SYSTEM_FORMATS } from "../system/format/header-formats.js";
+import { checkBootPassword } from "../system/keys/password-rules.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
 import { say } from "./output.js";
 import { askYesNo } from "./prompts.js";
 

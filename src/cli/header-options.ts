@@ -1,9 +1,9 @@
 // The options, checks and notices shared by the commands that back up or rewrite a volume's header.
 import type { Command } from "commander";
 import { UsageError } from "../errors.js";
-import type { Credentials } from "../volume/credentials.js";
-import { KDF_NAMES } from "../volume/kdf-table.js";
-import { MAX_WIPE_PASSES } from "../volume/rewrite-header.js";
+import { MAX_WIPE_PASSES } from "../volume/header/rewrite.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
+import { KDF_NAMES } from "../volume/unlock/kdf-table.js";
 import type { OpenFlags } from "./open-options.js";
 import { say } from "./output.js";
 import { integerIn, oneOf } from "./parsers.js";

@@ -1,17 +1,17 @@
 // The flags that `mount`, `auto-mount` and `favorites mount` share.
 import type { Command } from "commander";
 import { UsageError } from "../errors.js";
-import type { AccessOptions } from "../mount/access.js";
-import { DRIVERS, type DriverChoice } from "../mount/attachment.js";
+import { DRIVERS, type DriverChoice } from "../mount/attach/attachment.js";
 import type { MountOptions } from "../mount/mount-options.js";
-import { idleMinutes } from "../mount/settings.js";
-import { optionList, readField } from "../mount/user-files.js";
+import type { AccessOptions } from "../mount/open-target.js";
+import { idleMinutes } from "../mount/settings/settings.js";
+import { optionList, readField } from "../mount/settings/user-files.js";
 import type { PasswordSource } from "./mounting.js";
 import { addOpenOptions, type OpenFlags } from "./open-options.js";
 import type { CommonFlags } from "./output.js";
 import { integerIn, oneOf, repeated } from "./parsers.js";
+import { readCredentials, readPrefixedCredentials } from "./password-options.js";
 import { hasTerminal } from "./prompts.js";
-import { readCredentials, readPrefixedCredentials } from "./secrets.js";
 
 export interface AccessFlags extends OpenFlags, CommonFlags {
   readonly partition?: number;

@@ -1,22 +1,22 @@
 // Mounting as a person meets it: the settings, the cache and the prompt, for one volume or several.
 import { existsSync } from "node:fs";
 import { errorMessage, TrackzeroError, WrongPasswordError } from "../errors.js";
-import { cachedPasswords } from "../mount/agent-client.js";
+import { sameFile } from "../host/new-file.js";
+import { cachedPasswords } from "../mount/agent/client.js";
 import { findVolumeDevices } from "../mount/device-scan.js";
-import type { Favorite } from "../mount/favorites.js";
 import { allBut, hiddenPasswordAmong } from "../mount/hidden-password.js";
-import { addToHistory } from "../mount/history.js";
+import { ASKED_READ_ONLY } from "../mount/keeper/mount-state.js";
+import { isRoot } from "../mount/kernel/mount-table.js";
 import { currentMounts } from "../mount/list.js";
 import { mountVolume, portable } from "../mount/mount.js";
 import { checkMountable } from "../mount/mount-checks.js";
 import type { MountOptions } from "../mount/mount-options.js";
-import { ASKED_READ_ONLY } from "../mount/mount-state.js";
-import { isRoot } from "../mount/mount-table.js";
 import type { MountedVolume } from "../mount/mounted-volume.js";
-import { type Settings, withSettings } from "../mount/settings.js";
+import type { Favorite } from "../mount/settings/favorites.js";
+import { addToHistory } from "../mount/settings/history.js";
+import { type Settings, withSettings } from "../mount/settings/settings.js";
 import type { Observer } from "../progress.js";
-import type { Credentials } from "../volume/credentials.js";
-import { sameFile } from "../volume/new-file.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
 import { observed } from "./observer.js";
 import { say } from "./output.js";
 

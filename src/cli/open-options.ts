@@ -1,11 +1,11 @@
 // The options of every command that opens a volume, and the code that opens it as they ask.
 import type { Command } from "commander";
-import type { PrfName } from "../crypto/kdf.js";
+import type { PrfName } from "../crypto/kdf/kdf.js";
 import { UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
-import type { Credentials } from "../volume/credentials.js";
-import { KDF_NAMES } from "../volume/kdf-table.js";
 import { type OpenOptions, type OpenVolume, openVolume } from "../volume/open.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
+import { KDF_NAMES } from "../volume/unlock/kdf-table.js";
 import { oneOf } from "./parsers.js";
 import {
   addPasswordOptions,
@@ -14,7 +14,7 @@ import {
   type PasswordFlags,
   readCredentials,
   readPrefixedCredentials,
-} from "./secrets.js";
+} from "./password-options.js";
 import { addTimestampOptions, updatesTimestamps } from "./timestamp-options.js";
 
 export interface OpenFlags extends PasswordFlags {
@@ -82,6 +82,6 @@ export async function openRequested(
   more: OpenOptions & Observer,
 ): Promise<OpenVolume> {
   if (!system) return openVolume(path, credentials, { ...options, ...more });
-  const { openScope } = await import("../system/open-scope.js");
+  const { openScope } = await import("../system/actions/open-scope.js");
   return openScope(path, credentials, { ...options, ...more });
 }

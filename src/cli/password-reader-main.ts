@@ -1,8 +1,8 @@
 // The process behind password-reader.ts. Its argument holds the command's flags, and so no secret.
 import { protectSecrets } from "../crypto/secret-memory.js";
-import { toFailure } from "../mount/messages.js";
-import { takeOutPasswords } from "../mount/password-envelope.js";
-import { offerSecrets } from "../mount/secret-socket.js";
+import { offerSecrets } from "../mount/agent/secret-socket.js";
+import { toFailure } from "../mount/runtime/messages.js";
+import { takeOutPasswords } from "../mount/runtime/password-envelope.js";
 import { readOpenRequest } from "./open-options.js";
 import type { ReaderJob, ReaderReport } from "./password-reader.js";
 

@@ -8,11 +8,11 @@ import { accessSync, constants, existsSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { MAX_PATH_BYTES } from "../disk/nbd-server-socket.js";
+import { MAX_PATH_BYTES } from "../disk/nbd/server-socket.js";
 import { TrackzeroError } from "../errors.js";
-import { type Failure, fromFailure } from "../mount/messages.js";
-import { type Envelope, withPasswordsBack } from "../mount/password-envelope.js";
-import { fetchSecrets } from "../mount/secret-socket.js";
+import { fetchSecrets } from "../mount/agent/secret-socket.js";
+import { type Failure, fromFailure } from "../mount/runtime/messages.js";
+import { type Envelope, withPasswordsBack } from "../mount/runtime/password-envelope.js";
 import type { OpenOptions } from "../volume/open.js";
 import type { OpenFlags, OpenRequest } from "./open-options.js";
 

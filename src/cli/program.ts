@@ -2,8 +2,8 @@
 import { Command } from "commander";
 import { packageVersion } from "../host/package.js";
 import type { CommandModule, CommandRow } from "./command-row.js";
-import { defineAsUnavailable, refuseLinuxOptions } from "./other-hosts.js";
-import { checkForSlips } from "./slips.js";
+import { checkForSlips } from "./empty-arguments.js";
+import { defineAsUnavailable, refuseLinuxOptions } from "./linux-only.js";
 import { rows as crypto } from "./tables/crypto.js";
 import { rows as harness } from "./tables/harness.js";
 import { rows as mount } from "./tables/mount.js";

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { type Repair, repairSystem } from "../system/operations.js";
 import { observed } from "./observer.js";
 import type { CommonFlags } from "./output.js";
-import { addPasswordOptions, type PasswordFlags, readCredentials } from "./secrets.js";
+import { addPasswordOptions, type PasswordFlags, readCredentials } from "./password-options.js";
 import { confirmAtTerminal, DISK_ARGUMENT } from "./system-options.js";
 import { printAfterRepair } from "./system-output.js";
 

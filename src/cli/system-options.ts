@@ -1,18 +1,18 @@
 // The options that several system commands share.
 import type { Command } from "commander";
 import { UsageError } from "../errors.js";
+import { alreadyExists, pathExists } from "../host/new-file.js";
 import { parseSize } from "../sizes.js";
-import type { CheckOptions } from "../system/check.js";
 import type { EscrowOptions } from "../system/escrow/follow.js";
 import type { LiveOptions } from "../system/live/operations.js";
+import type { CheckOptions } from "../system/preflight/check.js";
 import { checkOutput } from "../volume/needed-files.js";
-import { alreadyExists, pathExists } from "../volume/new-file.js";
 import { neededFiles } from "./needed-files.js";
 import type { CommonFlags } from "./output.js";
 import { refuseUnlikelyOutput } from "./overwrite.js";
 import { integerIn, oneOf } from "./parsers.js";
+import { addPasswordOptions, type PasswordFlags } from "./password-options.js";
 import { hasTerminal, requireConsent } from "./prompts.js";
-import { addPasswordOptions, type PasswordFlags } from "./secrets.js";
 
 export const DISK_ARGUMENT = ["<disk>", "an image in any format that qemu-img writes, or a block device"] as const;
 

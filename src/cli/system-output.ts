@@ -2,9 +2,9 @@
 import { listSectors } from "../convert/bad-sectors.js";
 import type { PauseCause } from "../convert/engine.js";
 import { formatSize } from "../sizes.js";
-import type { SystemCheck } from "../system/check.js";
 import type { LiveResult } from "../system/live/operations.js";
-import { type SystemStatus, systemStatus } from "../system/status.js";
+import type { SystemCheck } from "../system/preflight/check.js";
+import { type SystemStatus, systemStatus } from "../system/preflight/status.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "./output.js";
 import type { RunFlags } from "./system-options.js";
 

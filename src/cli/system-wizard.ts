@@ -1,16 +1,16 @@
 // `system encrypt` at a terminal: asks for what the flags leave open, and shows the plan before anything is written.
 import { parse } from "node:path";
-import { throwFirst } from "../system/check.js";
-import type { SystemCipher, SystemFormat } from "../system/descriptor.js";
-import { SYSTEM_CIPHER_NAMES } from "../system/formats.js";
+import type { EncryptOptions } from "../system/actions/draft-encryption.js";
+import type { SystemCipher, SystemFormat } from "../system/format/descriptor.js";
+import { SYSTEM_CIPHER_NAMES } from "../system/format/header-formats.js";
 import { checkSystem } from "../system/operations.js";
-import type { EncryptOptions } from "../system/setup.js";
-import type { Credentials } from "../volume/credentials.js";
+import { throwFirst } from "../system/preflight/check.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
 import { chooseBootPassword } from "./boot-password.js";
 import { observed } from "./observer.js";
 import { type CommonFlags, say } from "./output.js";
+import { isTyped, type PasswordFlags, readCredentials } from "./password-options.js";
 import { askChoice, askText, askYesNo, requireConsent } from "./prompts.js";
-import { isTyped, type PasswordFlags, readCredentials } from "./secrets.js";
 import { agreeToOtherSystems, mayOverwrite, type ScopeFlags, scopeOptions } from "./system-options.js";
 import { checkText } from "./system-output.js";
 

@@ -1,7 +1,7 @@
 // Whether writes change a container's modification time: by a flag, or else by the setting.
 import type { Command } from "commander";
 import { errorMessage } from "../errors.js";
-import { readSettings } from "../mount/settings.js";
+import { readSettings } from "../mount/settings/settings.js";
 import { say } from "./output.js";
 
 export function addTimestampOptions(command: Command, when = ""): Command {

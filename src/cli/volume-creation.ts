@@ -1,18 +1,18 @@
 // Making a volume as a person meets it: the checks, the consent and the password, in that order.
 import { RefusedError, UsageError } from "../errors.js";
-import { createVolume, surveyTarget } from "../volume/create.js";
-import type { Credentials } from "../volume/credentials.js";
+import { pathExists } from "../host/new-file.js";
+import { chooseRecipe, type RecipeOptions } from "../volume/create/choose-format.js";
+import { createVolume, surveyTarget } from "../volume/create/create.js";
+import { createHiddenVolume, opensHiddenVolume } from "../volume/create/hidden.js";
 import type { FilesystemName } from "../volume/filesystems/prepare.js";
-import { createHiddenVolume, opensHiddenVolume } from "../volume/hidden.js";
 import type { VolumeInfo } from "../volume/info.js";
 import { checkOutput } from "../volume/needed-files.js";
-import { pathExists } from "../volume/new-file.js";
-import { chooseRecipe, type RecipeOptions } from "../volume/recipe.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
 import { neededFiles } from "./needed-files.js";
 import { observed } from "./observer.js";
 import type { CommonFlags } from "./output.js";
 import { agreeToFormat, refuseUnlikelyOutput } from "./overwrite.js";
-import type { PasswordFlags } from "./secrets.js";
+import type { PasswordFlags } from "./password-options.js";
 import { updatesTimestamps } from "./timestamp-options.js";
 
 export interface CreateFlags extends CommonFlags, PasswordFlags, RecipeOptions {

@@ -2,20 +2,20 @@
 
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorMessage, UsageError } from "../errors.js";
+import { pathExists } from "../host/new-file.js";
 import { using } from "../host/using.js";
 import { formatSize, parseSize } from "../sizes.js";
-import { surveyTarget } from "../volume/create.js";
-import type { Credentials } from "../volume/credentials.js";
+import { chooseRecipe, ciphersFor, FORMAT_NAMES, FORMATS, newKdfsFor } from "../volume/create/choose-format.js";
+import { surveyTarget } from "../volume/create/create.js";
+import { largestHiddenSize } from "../volume/create/hidden.js";
 import { putFiles } from "../volume/files/put.js";
 import { FILESYSTEM_NAMES, FILESYSTEMS, type FilesystemName, isMadeOnAnyHost } from "../volume/filesystems/prepare.js";
-import { largestHiddenSize } from "../volume/hidden.js";
-import { pathExists } from "../volume/new-file.js";
 import { openVolume } from "../volume/open.js";
-import { chooseRecipe, ciphersFor, FORMAT_NAMES, FORMATS, newKdfsFor } from "../volume/recipe.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
 import { observed } from "./observer.js";
 import { say } from "./output.js";
+import { readPrefixedCredentials } from "./password-options.js";
 import { askChoice, askText } from "./prompts.js";
-import { readPrefixedCredentials } from "./secrets.js";
 import { type CreateFlags, createStandard } from "./volume-creation.js";
 
 export interface WizardAnswers {

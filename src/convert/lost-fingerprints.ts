@@ -1,5 +1,5 @@
 // Works out again the fingerprints of a zone in flight that lay in an unreadable sector of the journal.
-import type { SectorCipher } from "../crypto/sector-cipher.js";
+import type { SectorCipher } from "../crypto/modes/sector-cipher.js";
 import type { BlockDevice } from "../disk/block-device.js";
 import { readWhatIsLeft } from "./bad-sectors.js";
 import { FINGERPRINT_BYTES } from "./record-layout.js";

@@ -1,14 +1,14 @@
 // Recovers from an interrupted encryption or decryption, by making the sectors being rewritten all ciphertext.
 import { fingerprintSectors } from "../crypto/fingerprint.js";
-import type { SectorCipher } from "../crypto/sector-cipher.js";
-import type { XtsPool } from "../crypto/xts-pool.js";
+import type { SectorCipher } from "../crypto/modes/sector-cipher.js";
+import type { XtsPool } from "../crypto/modes/xts-pool.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
 import { cleanAt, type Journal, type JournalRecord } from "./journal.js";
-import { isInRanges, type SectorRange } from "./keep.js";
-import { mendSector } from "./mend.js";
 import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
+import { isInRanges, type SectorRange } from "./sectors-to-keep.js";
+import { mendSector } from "./torn-sector.js";
 
 /** A drive, its data cipher and its journal. */
 export interface Convertible {

@@ -3,9 +3,9 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import { fingerprintSectors } from "../crypto/fingerprint.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
 import { BadSectorsError, readAround, writeAround } from "./bad-sectors.js";
-import { type Keep, type SectorRange, sectorsToKeep } from "./keep.js";
 import { FINGERPRINT_BYTES, SKIPPED_FINGERPRINT } from "./record-layout.js";
 import type { Convertible } from "./recover.js";
+import { type Keep, type SectorRange, sectorsToKeep } from "./sectors-to-keep.js";
 
 export type Zone = SectorRange;
 

@@ -1,7 +1,7 @@
 // Computes an 8-byte checksum of each sector, by which recovery tells whether the sector is encrypted yet.
 import { copyBytes } from "./bytes.js";
 import { acquireKernel, type Constant, type Kernel, type KernelExports } from "./kernel.js";
-import { UNIT_BYTES } from "./sector-cipher.js";
+import { UNIT_BYTES } from "./modes/sector-cipher.js";
 
 export const FINGERPRINT_BYTES: number = 8;
 

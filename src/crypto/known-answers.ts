@@ -1,6 +1,6 @@
 // The answers that the self-test expects, in hexadecimal.
-import type { BlockCipherName, CipherName, ModeName } from "./ciphers.js";
-import type { HashName } from "./hash.js";
+import type { BlockCipherName, CipherName, ModeName } from "./ciphers/ciphers.js";
+import type { HashName } from "./kdf/hash.js";
 
 interface Vector {
   readonly source: string;

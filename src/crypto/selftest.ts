@@ -1,11 +1,11 @@
 // Tests every cipher, mode, hash and key derivation against known answers.
 import { errorMessage } from "../errors.js";
-import { createBlockCipher } from "./block-cipher.js";
-import { type BlockCipherName, CIPHERS } from "./ciphers.js";
+import { createBlockCipher } from "./ciphers/block-cipher.js";
+import { type BlockCipherName, CIPHERS } from "./ciphers/ciphers.js";
 import { crc32 } from "./crc32.js";
 import { fingerprintSectors } from "./fingerprint.js";
-import { type HashName, hash } from "./hash.js";
-import { argon2id, pbkdf2Stream } from "./kdf.js";
+import { type HashName, hash } from "./kdf/hash.js";
+import { argon2id, pbkdf2Stream } from "./kdf/kdf.js";
 import {
   ARGON2_VECTOR,
   BLOCK_VECTORS,
@@ -14,8 +14,8 @@ import {
   RECORDED_ANSWERS,
   RECORDED_INPUT,
 } from "./known-answers.js";
-import { createDataCipher } from "./modes.js";
-import type { SectorCipher } from "./sector-cipher.js";
+import { createDataCipher } from "./modes/modes.js";
+import type { SectorCipher } from "./modes/sector-cipher.js";
 
 export interface SelfTestResult {
   readonly name: string;

@@ -1,12 +1,12 @@
 // Short measurements of this machine, on the code that volumes use.
 import { randomBytes } from "node:crypto";
 import { MIB } from "../sizes.js";
-import { type CipherName, xtsKeyBytes } from "./ciphers.js";
+import { type CipherName, xtsKeyBytes } from "./ciphers/ciphers.js";
 import { FINGERPRINT_BYTES, fingerprintSectors } from "./fingerprint.js";
-import type { HashName } from "./hash.js";
-import { type Argon2Cost, argon2id, pbkdf2 } from "./kdf.js";
-import { UNIT_BYTES } from "./sector-cipher.js";
-import { createXts } from "./xts.js";
+import type { HashName } from "./kdf/hash.js";
+import { type Argon2Cost, argon2id, pbkdf2 } from "./kdf/kdf.js";
+import { UNIT_BYTES } from "./modes/sector-cipher.js";
+import { createXts } from "./modes/xts.js";
 
 /** Bytes a second, in memory, on one thread. */
 export interface CipherSpeed {

@@ -2,7 +2,7 @@
 import { access, constants, open, readFile } from "node:fs/promises";
 import { errorCode, RefusedError } from "../errors.js";
 import { refuseForeignDevice } from "../host/paths.js";
-import type { Image } from "./image-format.js";
+import type { Image } from "./image/format.js";
 import { blockDeviceFacts } from "./sysfs.js";
 
 const ON_WINDOWS = process.platform === "win32";
@@ -42,8 +42,8 @@ export async function refuseIfUnwritable(image: Image): Promise<void> {
   await refuseIfWriteProtected(image.path);
   if (image.format === "raw") return;
   const { refuseIfInUse } = await import("./claim.js");
-  const { filesOf, refuseIfMisread } = await import("./image-facts.js");
-  const { refuseIfUnfit } = await import("./image-health.js");
+  const { filesOf, refuseIfMisread } = await import("./image/facts.js");
+  const { refuseIfUnfit } = await import("./image/health.js");
   const facts = await refuseIfMisread(image);
   for (const part of filesOf({ ...image, facts }).slice(1)) {
     await refuseIfWriteProtected(part, `${part}, a part of ${image.path},`);

@@ -6,14 +6,14 @@ import { isDeviceBusy } from "../disk/claim.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorMessage, UsageError } from "../errors.js";
+import { sameFile } from "../host/new-file.js";
 import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
-import { hasOurBootMagic } from "../system/boot-code.js";
-import { contentsOf } from "../system/signatures.js";
-import { mayBeCiphertext } from "../volume/ciphertext-test.js";
-import { sameFile } from "../volume/new-file.js";
-import { readAttribute } from "./block-devices.js";
-import { readSlots } from "./slots.js";
+import { hasOurBootMagic } from "../system/firmware/bios/boot-code.js";
+import { contentsOf } from "../system/format/partition-contents.js";
+import { mayBeCiphertext } from "../volume/unlock/ciphertext-test.js";
+import { readAttribute } from "./kernel/block-devices.js";
+import { readSlots } from "./runtime/slots.js";
 
 const PARTITION_TABLE_MARK = { offset: 510, value: 0xaa55 };
 

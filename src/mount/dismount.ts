@@ -2,19 +2,19 @@
 import { access, constants } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { DataLossError, errorMessage, RefusedError, TrackzeroError, UsageError } from "../errors.js";
+import { pathExists, sameFile } from "../host/new-file.js";
 import type { Observer } from "../progress.js";
-import { pathExists, sameFile } from "../volume/new-file.js";
+import { damagePreventedMessage } from "./attach/hidden-volume-protection.js";
+import { busy } from "./attach/teardown.js";
+import { forgetLoss, type Loss, lossMessage, readLoss, untoldLosses } from "./keeper/losses.js";
+import { cleanedUpWarning, dismountOrphan } from "./keeper/orphan.js";
+import { canonical, isWithin, mountAt, readMountTable } from "./kernel/mount-table.js";
+import { readStack } from "./kernel/stack.js";
 import { currentMounts } from "./list.js";
-import { forgetLoss, type Loss, lossMessage, readLoss, untoldLosses } from "./losses.js";
-import { ask, type Fields } from "./messages.js";
-import { canonical, isWithin, mountAt, readMountTable } from "./mount-table.js";
 import type { MountProblem } from "./mounted-volume.js";
 import { inheritedProblem } from "./nesting.js";
-import { cleanedUpWarning, dismountOrphan } from "./orphan.js";
-import { damagePreventedMessage } from "./protection.js";
-import { readSlots, type Slot } from "./slots.js";
-import { readStack } from "./stack.js";
-import { busy } from "./teardown.js";
+import { ask, type Fields } from "./runtime/messages.js";
+import { readSlots, type Slot } from "./runtime/slots.js";
 
 const SILENT_WAIT_MS = 5000;
 

@@ -1,7 +1,7 @@
 // Checks and repairs the file system on a decrypted device, with that file system's own tool.
 import { TrackzeroError } from "../errors.js";
 import { tryTool } from "../host/run.js";
-import { detectType } from "./filesystems.js";
+import { detectType } from "./attach/filesystems.js";
 import type { MountedVolume } from "./mounted-volume.js";
 
 interface Checker {

@@ -1,9 +1,9 @@
 // Tells a hidden volume's password from the others in the cache.
 import { timingSafeEqual } from "node:crypto";
 import { WrongPasswordError } from "../errors.js";
-import { type Credentials, kdfPassword } from "../volume/credentials.js";
-import type { FindOptions } from "../volume/find-header.js";
 import { withHeader } from "../volume/open.js";
+import { type Credentials, kdfPassword } from "../volume/unlock/credentials.js";
+import type { FindOptions } from "../volume/unlock/find-header.js";
 
 /** The first of `candidates` that opens a hidden volume in `path`. */
 export async function hiddenPasswordAmong(

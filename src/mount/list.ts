@@ -1,13 +1,13 @@
 // Lists this user's mounted volumes, and cleans up after those that have crashed.
 import { errorMessage } from "../errors.js";
 import type { Observer } from "../progress.js";
-import { lossMessage, untoldLosses } from "./losses.js";
-import { ask } from "./messages.js";
-import { describeMount, type KeptState } from "./mount-state.js";
+import { lossMessage, untoldLosses } from "./keeper/losses.js";
+import { describeMount, type KeptState } from "./keeper/mount-state.js";
+import { cleanedUpWarning, clearIfDead, orphanState } from "./keeper/orphan.js";
 import type { MountedVolume } from "./mounted-volume.js";
 import { inheritedProblem } from "./nesting.js";
-import { cleanedUpWarning, clearIfDead, orphanState } from "./orphan.js";
-import { readSlots, type Slot } from "./slots.js";
+import { ask } from "./runtime/messages.js";
+import { readSlots, type Slot } from "./runtime/slots.js";
 
 const ANSWER_PATIENCE_MS = 60_000;
 

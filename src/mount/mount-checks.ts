@@ -3,18 +3,18 @@ import { constants, readdir, realpath, stat, statfs } from "node:fs/promises";
 import { openHandle } from "../disk/file-device.js";
 import { RefusedError, UsageError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
+import { sameFile } from "../host/new-file.js";
 import { packagePath } from "../host/package.js";
 import { shellWord } from "../host/shell-word.js";
 import { formatSize } from "../sizes.js";
-import { sameFile } from "../volume/new-file.js";
-import { driveOf } from "./access.js";
-import { holeBytes } from "./container-watch.js";
+import { holeBytes } from "./keeper/container-watch.js";
+import { forgetLoss, lossMessage, untoldLosses } from "./keeper/losses.js";
+import { canonical, isWithin } from "./kernel/mount-table.js";
 import { currentMounts } from "./list.js";
-import { forgetLoss, lossMessage, untoldLosses } from "./losses.js";
 import type { MountOptions } from "./mount-options.js";
-import { canonical, isWithin } from "./mount-table.js";
 import type { MountedVolume } from "./mounted-volume.js";
-import { MAX_SLOT, readSlots, type Slot } from "./slots.js";
+import { driveOf } from "./open-target.js";
+import { MAX_SLOT, readSlots, type Slot } from "./runtime/slots.js";
 
 async function checkMountPoint(path: string, mountPoint: string, mounted: readonly Slot[]): Promise<void> {
   const occupant = mounted.find((volume) => volume.mountPoint === mountPoint);

@@ -1,7 +1,8 @@
 // The choices that a mount takes.
-import type { AccessOptions } from "./access.js";
-import type { DriverChoice } from "./attachment.js";
-import type { AutoDismount } from "./slots.js";
+
+import type { DriverChoice } from "./attach/attachment.js";
+import type { AccessOptions } from "./open-target.js";
+import type { AutoDismount } from "./runtime/slots.js";
 
 export interface MountOptions extends AccessOptions {
   /** Made if it is missing, and then removed again. Without it, `mountPrefix` and the slot's number make one. */

@@ -5,20 +5,20 @@ import { delimiter, isAbsolute, join, resolve } from "node:path";
 import { errorMessage, TrackzeroError, WrongPasswordError } from "../errors.js";
 import { runtimeFolder } from "../host/folders.js";
 import { type Observer, withoutRepeats } from "../progress.js";
-import { type Credentials, kdfPassword } from "../volume/credentials.js";
-import { driveOf } from "./access.js";
-import { cachePassword, wakeAgent } from "./agent-client.js";
-import { leaveInBackground, startInBackground } from "./background.js";
+import { type Credentials, kdfPassword } from "../volume/unlock/credentials.js";
+import { cachePassword, wakeAgent } from "./agent/client.js";
 import { allBut } from "./hidden-password.js";
-import type { KeeperReport } from "./keeper-main.js";
-import type { KeeperRequest } from "./keeper-open.js";
-import { sendRequest } from "./keeper-request.js";
-import { fromFailure } from "./messages.js";
+import type { KeeperReport } from "./keeper/main.js";
+import { currentTerminal } from "./keeper/notify.js";
+import type { KeeperRequest } from "./keeper/open.js";
+import { sendRequest } from "./keeper/request.js";
+import { canonical, isRoot, isWithin } from "./kernel/mount-table.js";
 import { checkMountable, mountPointWarnings, newMountWarnings, wantsReadOnly } from "./mount-checks.js";
 import type { MountOptions } from "./mount-options.js";
-import { canonical, isRoot, isWithin } from "./mount-table.js";
 import type { MountedVolume } from "./mounted-volume.js";
-import { currentTerminal } from "./notify.js";
+import { driveOf } from "./open-target.js";
+import { leaveInBackground, startInBackground } from "./runtime/background.js";
+import { fromFailure } from "./runtime/messages.js";
 
 /** Where volumes go that are given no mount point: `name` and the slot's number, in /media or the runtime folder. */
 export async function defaultMountPrefix(name = "trackzero"): Promise<string> {
@@ -48,7 +48,9 @@ async function searchPathOutside(target: KeeperRequest["target"]): Promise<strin
 }
 
 async function runKeeper(request: KeeperRequest, { onProgress, onWarning, signal }: Observer): Promise<MountedVolume> {
-  const keeper = startInBackground("keeper-main.js", { PATH: await searchPathOutside(request.target) });
+  const keeper = startInBackground(new URL("keeper/main.js", import.meta.url), {
+    PATH: await searchPathOutside(request.target),
+  });
   const cancel = (): void => void keeper.kill("SIGTERM");
   signal?.addEventListener("abort", cancel);
   try {

@@ -1,5 +1,5 @@
 // A volume inside another is only as safe as that one.
-import { isWithin } from "./mount-table.js";
+import { isWithin } from "./kernel/mount-table.js";
 import type { MountedVolume, MountProblem } from "./mounted-volume.js";
 
 const ENDANGERING: readonly MountProblem["code"][] = [

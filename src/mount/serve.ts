@@ -1,16 +1,16 @@
 // Serves a volume's plaintext over NBD.
-import { serveNbd } from "../disk/nbd-server.js";
-import { clearSocketPath } from "../disk/nbd-server-socket.js";
+import { serveNbd } from "../disk/nbd/server.js";
+import { clearSocketPath } from "../disk/nbd/server-socket.js";
 import { DataLossError, errorMessage, UsageError } from "../errors.js";
-import type { Credentials } from "../volume/credentials.js";
 import type { VolumeInfo } from "../volume/info.js";
-import { type AccessOptions, driveOf, openForAccess } from "./access.js";
-import { openWatched } from "./container-watch.js";
-import { failedWrite, reportingFailedWrites } from "./failed-writes.js";
-import { lossMessage } from "./losses.js";
-import { canonical } from "./mount-table.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
+import { damagePreventedMessage, ProtectionError, protectRange } from "./attach/hidden-volume-protection.js";
+import { openWatched } from "./keeper/container-watch.js";
+import { failedWrite, reportingFailedWrites } from "./keeper/failed-writes.js";
+import { lossMessage } from "./keeper/losses.js";
+import { canonical } from "./kernel/mount-table.js";
 import type { MountProblem } from "./mounted-volume.js";
-import { damagePreventedMessage, ProtectionError, protectRange } from "./protection.js";
+import { type AccessOptions, driveOf, openForAccess } from "./open-target.js";
 import { TRIM_WARNING, trimmer } from "./trim.js";
 
 export interface ServeOptions extends AccessOptions {

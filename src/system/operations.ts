@@ -1,32 +1,36 @@
 // What can be done to a system drive, by its path. The disk that this system runs from is handled live.
 
-import { readRescueIso } from "../../rescue/iso.js";
 import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError, UsageError } from "../errors.js";
 import type { Observer } from "../progress.js";
-import type { Credentials } from "../volume/credentials.js";
-import { changeBootPassword } from "./change-password.js";
-import { type CheckOptions, checkOffline, type SystemCheck } from "./check.js";
-import { withClaimedDisk } from "./claimed-disk.js";
-import { askToPause } from "./control.js";
-import type { ConversionResult, DecryptOptions } from "./conversion.js";
-import { decryptOffline } from "./decrypt.js";
-import { findDescriptor } from "./drive.js";
-import { encryptOffline, type ResumeOptions, resumeOffline } from "./encrypt.js";
+import type { Credentials } from "../volume/unlock/credentials.js";
+import { changeBootPassword } from "./actions/change-password.js";
+import type { ConversionResult, DecryptOptions } from "./actions/conversion.js";
+import { decryptOffline } from "./actions/decrypt.js";
+import type { EncryptOptions } from "./actions/draft-encryption.js";
+import { encryptOffline, type ResumeOptions, resumeOffline } from "./actions/encrypt.js";
+import { extendOffline } from "./actions/extend.js";
+import {
+  restoreForeignKeyData,
+  restoreForeignOriginalLoader,
+  restoreKeyDataToOurDrive,
+} from "./actions/foreign/repair.js";
+import { type ForgetOptions, type Forgotten, forgetDrive } from "./actions/forget.js";
+import { refreshLoader } from "./actions/refresh-loader.js";
+import { restoreKeyData, restoreLoader, restoreOriginalLoader } from "./actions/repair.js";
+import { rebuildJournal } from "./actions/repair-journal.js";
+import { repairTable } from "./actions/repair-table.js";
+import { isBeingDecrypted, turnRoundOffline } from "./actions/turn-round.js";
+import { withClaimedDisk } from "./drive/claimed-disk.js";
+import { findDescriptor } from "./drive/drive.js";
+import { readForeignRescue } from "./drive/foreign-key-data.js";
+import { askToPause } from "./drive/pause-socket.js";
 import { type EscrowOptions, withEscrowKeptCurrent, withFailedSetupRetired } from "./escrow/follow.js";
-import { readForeignRescue } from "./foreign/key-data.js";
-import { restoreForeignKeyData, restoreForeignOriginalLoader, restoreKeyDataToOurDrive } from "./foreign/repair.js";
-import { type ForgetOptions, type Forgotten, forgetDrive } from "./forget.js";
 import type { LiveOptions, LiveResult } from "./live/operations.js";
-import { isRunningSystemDisk } from "./live/route.js";
-import { extendOffline } from "./maintenance.js";
-import { refreshLoader } from "./refresh-loader.js";
-import { restoreKeyData, restoreLoader, restoreOriginalLoader } from "./repair.js";
-import { rebuildJournal } from "./repair-journal.js";
-import { repairTable } from "./repair-table.js";
-import type { EncryptOptions } from "./setup.js";
-import { type SystemStatus, systemStatus } from "./status.js";
-import { isBeingDecrypted, turnRoundOffline } from "./turn-round.js";
+import { isRunningSystemDisk } from "./live/system-disk.js";
+import { type CheckOptions, checkOffline, type SystemCheck } from "./preflight/check.js";
+import { type SystemStatus, systemStatus } from "./preflight/status.js";
+import { readRescueIso } from "./rescue/iso.js";
 
 const live = (): Promise<typeof import("./live/operations.js")> => import("./live/operations.js");
 const liveInstall = (): Promise<typeof import("./live/install.js")> => import("./live/install.js");

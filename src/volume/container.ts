@@ -1,7 +1,7 @@
 // Opens the file or device that holds a volume; for writing, it locks it and by default keeps its timestamps.
 import type { BlockDevice } from "../disk/block-device.js";
 import { openFileDevice } from "../disk/file-device.js";
-import { withInlineTransfers } from "../disk/inline-io.js";
+import { withInlineTransfers } from "../disk/layers/inline-io.js";
 import { refuseIfWriteProtected, writeProtectionOf } from "../disk/writable.js";
 import type { Observer } from "../progress.js";
 

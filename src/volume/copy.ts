@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import type { BlockDevice } from "../disk/block-device.js";
 import type { Observer } from "../progress.js";
 import { KIB, MIB } from "../sizes.js";
-import type { ByteRange } from "./layout.js";
+import type { ByteRange } from "./header/layout.js";
 
 /** Fills or takes one chunk. Chunks come in order, and the buffer is used again once the promise settles. */
 export type ChunkHandler = (chunk: Buffer, offsetBytes: number) => Promise<unknown>;

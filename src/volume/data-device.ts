@@ -1,10 +1,10 @@
 // A volume's data area, decrypted, as a device of its own.
-import type { CipherName, ModeName } from "../crypto/ciphers.js";
-import { createDataCipher } from "../crypto/modes.js";
+import type { CipherName, ModeName } from "../crypto/ciphers/ciphers.js";
+import { createDataCipher } from "../crypto/modes/modes.js";
 import { type BlockDevice, SECTOR_BYTES } from "../disk/block-device.js";
-import { cipherDevice } from "../disk/cipher-device.js";
-import { sliceDevice } from "../disk/slice.js";
-import type { ByteRange } from "./layout.js";
+import { cipherDevice } from "../disk/layers/cipher-device.js";
+import { sliceDevice } from "../disk/layers/slice.js";
+import type { ByteRange } from "./header/layout.js";
 
 export interface DataKeys {
   readonly cipher: CipherName;

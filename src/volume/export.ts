@@ -5,15 +5,15 @@ import type { Writable } from "node:stream";
 import { promisify } from "node:util";
 import type { BlockDevice } from "../disk/block-device.js";
 import { RefusedError } from "../errors.js";
+import { alreadyExists, namingOutput } from "../host/new-file.js";
 import { using } from "../host/using.js";
 import type { Observer } from "../progress.js";
 import { openContainer } from "./container.js";
 import { type ChunkHandler, meterFor, pump, readerOf, totalBytes } from "./copy.js";
-import type { ByteRange } from "./layout.js";
+import type { ByteRange } from "./header/layout.js";
 import { checkOutput } from "./needed-files.js";
-import { alreadyExists, namingOutput } from "./new-file.js";
 import type { OpenVolume } from "./open.js";
-import { writeOutputFile } from "./user-file.js";
+import { writeOutputFile } from "./output-file.js";
 
 /** A path, or a stream, which is left open. */
 export type Destination = string | Writable;

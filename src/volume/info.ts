@@ -1,10 +1,10 @@
 // The properties of an opened volume, such as its format, cipher and size, without any of its secrets.
-import type { CipherName, ModeName } from "../crypto/ciphers.js";
-import type { PrfName } from "../crypto/kdf.js";
-import type { HeaderSource } from "./find-header.js";
-import type { Magic } from "./header-fields.js";
-import { type ByteRange, hasOldLayout, isHidden, sectorBytesOf } from "./layout.js";
-import type { UnlockedHeader } from "./unlock.js";
+import type { CipherName, ModeName } from "../crypto/ciphers/ciphers.js";
+import type { PrfName } from "../crypto/kdf/kdf.js";
+import type { Magic } from "./header/fields.js";
+import { type ByteRange, hasOldLayout, isHidden, sectorBytesOf } from "./header/layout.js";
+import type { HeaderSource } from "./unlock/find-header.js";
+import type { UnlockedHeader } from "./unlock/unlock.js";
 
 /** `truecrypt` is the layout of 6.0 to 7.1a, `truecrypt5` that of 5.1a and everything before it. */
 export type VolumeFormat = "veracrypt" | "truecrypt" | "truecrypt5";

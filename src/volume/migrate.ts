@@ -1,17 +1,17 @@
 // Brings a volume into the VeraCrypt format, by rewriting its header or by copying its data into a new volume.
-import type { CipherName } from "../crypto/ciphers.js";
+import type { CipherName } from "../crypto/ciphers/ciphers.js";
 import { RefusedError } from "../errors.js";
 import { using } from "../host/using.js";
-import { type ChangeOptions, relock } from "./change-password.js";
 import { meterFor, pump, readerOf, writerOf } from "./copy.js";
-import { buildVolume, type ContentMaker } from "./create.js";
-import type { Credentials } from "./credentials.js";
+import { ciphersFor, FORMATS } from "./create/choose-format.js";
+import { buildVolume, type ContentMaker } from "./create/create.js";
+import { type ChangeOptions, relock } from "./header/change-password.js";
+import { HEADER_GROUP_BYTES, hasOldLayout, sectorBytesOf } from "./header/layout.js";
+import { checkWipePasses } from "./header/rewrite.js";
 import type { VolumeInfo } from "./info.js";
-import { HEADER_GROUP_BYTES, hasOldLayout, sectorBytesOf } from "./layout.js";
 import { checkOutput } from "./needed-files.js";
 import { neededToOpen, type OpenOptions, openVolume, withHeader } from "./open.js";
-import { ciphersFor, FORMATS } from "./recipe.js";
-import { checkWipePasses } from "./rewrite-header.js";
+import type { Credentials } from "./unlock/credentials.js";
 
 export interface MigrateCopyOptions extends Omit<OpenOptions, "writable">, Pick<ChangeOptions, "newHash"> {
   /** The copy's cipher. Unless given, the original's if VeraCrypt has it, and otherwise AES. */

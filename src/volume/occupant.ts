@@ -6,8 +6,8 @@ import { mbrEntries } from "../disk/partitions.js";
 import { RefusedError } from "../errors.js";
 import { using } from "../host/using.js";
 import { formatSize, KIB } from "../sizes.js";
-import { mayBeCiphertext } from "./ciphertext-test.js";
-import { FORMATS } from "./recipe.js";
+import { FORMATS } from "./create/choose-format.js";
+import { mayBeCiphertext } from "./unlock/ciphertext-test.js";
 
 export interface Occupant {
   readonly isDevice: boolean;

@@ -5,14 +5,14 @@ import { TrackzeroError, UsageError } from "../errors.js";
 import { using } from "../host/using.js";
 import { formatSize } from "../sizes.js";
 import { type Container, type ContainerOptions, openContainer } from "./container.js";
-import type { Credentials } from "./credentials.js";
 import type { DataKeys } from "./data-device.js";
-import { type FindOptions, type FoundHeader, findHeader } from "./find-header.js";
-import { HEADER_BYTES } from "./header-fields.js";
+import { HEADER_BYTES } from "./header/fields.js";
+import { type ByteRange, dataArea, endOf, expectedHostBytes, hasOldLayout, roundDown } from "./header/layout.js";
 import { describeVolume, type VolumeInfo } from "./info.js";
-import { type ByteRange, dataArea, endOf, expectedHostBytes, hasOldLayout, roundDown } from "./layout.js";
 import type { NeededFiles } from "./needed-files.js";
-import { wipeUnlocked } from "./unlock.js";
+import type { Credentials } from "./unlock/credentials.js";
+import { type FindOptions, type FoundHeader, findHeader } from "./unlock/find-header.js";
+import { wipeUnlocked } from "./unlock/unlock.js";
 
 export interface OpenOptions extends FindOptions, ContainerOptions {
   /** The hidden volume's credentials, when the outer one is opened: `hiddenRange` then says what to protect. */

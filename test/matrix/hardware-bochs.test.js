@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
 import { execa } from "execa";
-import { openSerialPort } from "../../dist/harness/driver/serial-port.js";
-import { openShell } from "../../dist/harness/driver/shell.js";
 import { builtInSubject } from "../../dist/harness/index.js";
 import { tiedToThisProcess } from "../../dist/src/host/tools.js";
+import { openSerialPort } from "../../dist/src/qemu/serial-port.js";
+import { openShell } from "../../dist/src/qemu/shell.js";
 import { MARKERS } from "../../dist/vm-images/markers.js";
 import { scratch } from "../support/cli.js";
 

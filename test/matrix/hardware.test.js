@@ -1,6 +1,6 @@
 import test from "ava";
-import { BUS_NAMES } from "../../dist/harness/driver/options.js";
 import { builtInSubject } from "../../dist/harness/index.js";
+import { BUS_NAMES } from "../../dist/src/qemu/options.js";
 import { expectScenario } from "../support/scenarios.js";
 
 const CPUS = [

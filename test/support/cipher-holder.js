@@ -1,6 +1,6 @@
 // A process that protects its secrets as a keeper does. It keys and uses the cipher that each message names.
 import { closeSync, openSync, readSync } from "node:fs";
-import { createDataCipher } from "../../dist/src/crypto/modes.js";
+import { createDataCipher } from "../../dist/src/crypto/modes/modes.js";
 import { protectionWarning, protectSecrets, secretBytes } from "../../dist/src/crypto/secret-memory.js";
 
 protectSecrets();

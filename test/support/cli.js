@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
-import { shellQuote } from "../../dist/harness/driver/shell.js";
 import { watchFiles } from "../../dist/harness/file-watch.js";
+import { shellQuote } from "../../dist/src/qemu/shell.js";
 
 export const root = join(import.meta.dirname, "../..");
 export const binary = join(root, "bin/trackzero.js");

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
 import { builtInSubject } from "../../dist/harness/index.js";
-import { openDisk } from "../../dist/src/disk/image.js";
+import { openDisk } from "../../dist/src/disk/image/image.js";
 import { readPartitionTable } from "../../dist/src/disk/partitions.js";
 import { runTool } from "../../dist/src/host/run.js";
 import { using } from "../../dist/src/host/using.js";

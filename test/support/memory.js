@@ -3,10 +3,10 @@ import { execFileSync } from "node:child_process";
 import { createHmac, randomBytes } from "node:crypto";
 import { closeSync, openSync, readFileSync, readSync } from "node:fs";
 import { JOURNAL_KEY_LABEL } from "../../dist/src/convert/record-layout.js";
-import { keyBytes } from "../../dist/src/crypto/ciphers.js";
+import { keyBytes } from "../../dist/src/crypto/ciphers/ciphers.js";
 import { openFileDevice } from "../../dist/src/disk/file-device.js";
 import { using } from "../../dist/src/host/using.js";
-import { requireDescriptor, unlockDrive } from "../../dist/src/system/drive.js";
+import { requireDescriptor, unlockDrive } from "../../dist/src/system/drive/drive.js";
 import { withHeader } from "../../dist/src/volume/open.js";
 
 /** Half a key is enough to find. free() writes over the first bytes of a block, and a register holds no more. */

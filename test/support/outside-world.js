@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { copyFileSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { createXts } from "../../dist/src/crypto/xts.js";
-import { memoryDevice } from "../../dist/src/disk/memory-device.js";
-import { findDescriptor } from "../../dist/src/system/drive.js";
-import { openKeyData } from "../../dist/src/system/key-data.js";
+import { createXts } from "../../dist/src/crypto/modes/xts.js";
+import { memoryDevice } from "../../dist/src/disk/layers/memory-device.js";
+import { findDescriptor } from "../../dist/src/system/drive/drive.js";
+import { openKeyData } from "../../dist/src/system/keys/key-data.js";
 import { seededBytes } from "./disks.js";
 import { format, holdsFiles, partitionsOf, realDisk, restoreFrom, sfdisk, tool, writeAt } from "./real-disks.js";
 import { PASSWORD } from "./system.js";

@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import { ecb } from "@noble/ciphers/aes.js";
 import { createJournal, openJournal } from "../../dist/src/convert/journal.js";
 import { recover } from "../../dist/src/convert/recover.js";
-import { createXts } from "../../dist/src/crypto/xts.js";
-import { memoryDevice } from "../../dist/src/disk/memory-device.js";
+import { createXts } from "../../dist/src/crypto/modes/xts.js";
+import { memoryDevice } from "../../dist/src/disk/layers/memory-device.js";
 import { seededBytes } from "./disks.js";
 
 export const KEY = seededBytes(64, "key");

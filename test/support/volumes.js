@@ -3,7 +3,7 @@ import { closeSync, openSync, readSync, writeFileSync, writeSync } from "node:fs
 import { join } from "node:path";
 import { execa } from "execa";
 import { readBytes } from "../../dist/src/disk/block-device.js";
-import { memoryDevice } from "../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../dist/src/disk/layers/memory-device.js";
 import { requireTool } from "../../dist/src/host/tools.js";
 import { using } from "../../dist/src/host/using.js";
 import { formatFat, planFat } from "../../dist/src/volume/fat/format.js";

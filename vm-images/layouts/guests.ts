@@ -1,10 +1,10 @@
 // Builds variants of the Debian guest: with LVM, as a cloud image, with extlinux, or with dracut.
 import { mkdir, rm, truncate, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { withVm } from "../../harness/driver/vm.js";
 import { packagePath } from "../../src/host/package.js";
 import { runTool } from "../../src/host/run.js";
 import type { Observer } from "../../src/progress.js";
+import { withVm } from "../../src/qemu/vm.js";
 import { MIB } from "../../src/sizes.js";
 import { cached, digestOf } from "../cache.js";
 import { debianGuest } from "../debian.js";

@@ -1,6 +1,6 @@
 // `trackzero auto-mount`: mounts every device that the password opens.
 import type { Command } from "commander";
-import { readSettings } from "../../mount/settings.js";
+import { readSettings } from "../../mount/settings/settings.js";
 import { addMountOptions, type MountFlags, mountOptionsFrom, passwordSourceFrom } from "../mount-flags.js";
 import { mountedLine, mounter } from "../mounting.js";
 import { printResult } from "../output.js";

@@ -1,11 +1,11 @@
 // `trackzero benchmark`: measures the ciphers and key derivations, and estimates how long encrypting takes.
 import type { Command } from "commander";
-import { CIPHERS, type CipherName } from "../../crypto/ciphers.js";
-import type { PrfName } from "../../crypto/kdf.js";
+import { CIPHERS, type CipherName } from "../../crypto/ciphers/ciphers.js";
+import type { PrfName } from "../../crypto/kdf/kdf.js";
 import { measureArgon2id, measureCipher, measurePbkdf2 } from "../../crypto/speed.js";
 import { UsageError } from "../../errors.js";
 import { formatSize, GIB, parseSize } from "../../sizes.js";
-import { argon2Cost, iterationsFor, kdfsFor, MAX_PIM } from "../../volume/kdf-table.js";
+import { argon2Cost, iterationsFor, kdfsFor, MAX_PIM } from "../../volume/unlock/kdf-table.js";
 import { type CommonFlags, columns, printResult, say } from "../output.js";
 import { integerIn, oneOf } from "../parsers.js";
 import { formatDuration } from "../step-display.js";

@@ -1,7 +1,7 @@
 // `trackzero devices`: lists the disks and partitions, and says which may hold a volume.
 import type { Command } from "commander";
 import { type DeviceSurvey, surveyDevices } from "../../mount/device-scan.js";
-import { isRoot } from "../../mount/mount-table.js";
+import { isRoot } from "../../mount/kernel/mount-table.js";
 import { formatSize } from "../../sizes.js";
 import { type CommonFlags, columns, printResult, say } from "../output.js";
 

@@ -2,7 +2,7 @@
 import type { Command } from "commander";
 import { UsageError } from "../../errors.js";
 import { dismountAll, dismountVolume } from "../../mount/dismount.js";
-import { MAX_SLOT } from "../../mount/slots.js";
+import { MAX_SLOT } from "../../mount/runtime/slots.js";
 import { observed } from "../observer.js";
 import { type CommonFlags, printResult, say } from "../output.js";
 import { integerIn } from "../parsers.js";

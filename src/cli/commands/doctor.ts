@@ -1,6 +1,6 @@
 // `trackzero doctor`: says which tools are missing, and whether KVM and locking keys in memory work here.
 import type { Command } from "commander";
-import { diagnose } from "../../host/doctor.js";
+import { diagnose } from "../../doctor.js";
 import { observed } from "../observer.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult } from "../output.js";
 

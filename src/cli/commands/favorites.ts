@@ -1,6 +1,6 @@
 // `trackzero favorites`: lists the favourite volumes.
 import type { Command } from "commander";
-import { type Favorite, readFavorites } from "../../mount/favorites.js";
+import { type Favorite, readFavorites } from "../../mount/settings/favorites.js";
 import { type CommonFlags, columns, printResult, say } from "../output.js";
 
 function rowOf({ path, mountPoint, readOnly, system, partition, filesystem, mountOptions = [] }: Favorite): string[] {

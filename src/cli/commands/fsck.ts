@@ -4,7 +4,7 @@ import { TrackzeroError, UsageError } from "../../errors.js";
 import { shellWord } from "../../host/shell-word.js";
 import { dismountVolume } from "../../mount/dismount.js";
 import { type CheckResult, checkFilesystem } from "../../mount/fsck.js";
-import { readSettings } from "../../mount/settings.js";
+import { readSettings } from "../../mount/settings/settings.js";
 import { type AccessFlags, addPartitionOption, mountOptionsFrom, passwordSourceFrom } from "../mount-flags.js";
 import { mounter } from "../mounting.js";
 import { observed } from "../observer.js";

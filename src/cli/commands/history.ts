@@ -1,6 +1,6 @@
 // `trackzero history`: lists the volumes that were mounted most recently.
 import type { Command } from "commander";
-import { readHistory } from "../../mount/history.js";
+import { readHistory } from "../../mount/settings/history.js";
 import { type CommonFlags, printResult, say } from "../output.js";
 
 export function define(command: Command): void {

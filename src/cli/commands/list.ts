@@ -1,7 +1,7 @@
 // `trackzero list`: lists the mounted volumes, with any problems that they have.
 import type { Command } from "commander";
+import { ASKED_READ_ONLY } from "../../mount/keeper/mount-state.js";
 import { listMounted } from "../../mount/list.js";
-import { ASKED_READ_ONLY } from "../../mount/mount-state.js";
 import type { MountedVolume, MountProblem } from "../../mount/mounted-volume.js";
 import { formatSize } from "../../sizes.js";
 import { observed } from "../observer.js";

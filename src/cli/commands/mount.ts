@@ -1,7 +1,7 @@
 // `trackzero mount`: mounts a volume or an encrypted system drive.
 import type { Command } from "commander";
-import { readSettings } from "../../mount/settings.js";
-import { MAX_SLOT } from "../../mount/slots.js";
+import { MAX_SLOT } from "../../mount/runtime/slots.js";
+import { readSettings } from "../../mount/settings/settings.js";
 import { addMountOptions, type MountFlags, mountOptionsFrom, passwordSourceFrom } from "../mount-flags.js";
 import { mountedLine, mounter } from "../mounting.js";
 import { printResult } from "../output.js";

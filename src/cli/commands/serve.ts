@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { dirname, resolve } from "node:path";
 import type { Command } from "commander";
 import { protectionWarning, protectSecrets } from "../../crypto/secret-memory.js";
-import { clearSocketPath } from "../../disk/nbd-server-socket.js";
+import { clearSocketPath } from "../../disk/nbd/server-socket.js";
 import { serveVolume } from "../../mount/serve.js";
 import { type AccessFlags, addPartitionOption } from "../mount-flags.js";
 import { observed } from "../observer.js";

@@ -1,6 +1,6 @@
 // `trackzero settings`: shows the settings for mounting.
 import type { Command } from "commander";
-import { readSettings, type Settings, settingsPath } from "../../mount/settings.js";
+import { readSettings, type Settings, settingsPath } from "../../mount/settings/settings.js";
 import { type CommonFlags, columns, printResult } from "../output.js";
 
 export function printSettings(flags: CommonFlags, settings: Settings): void {

@@ -1,6 +1,6 @@
 // `trackzero traveler`: writes a portable copy of trackzero that runs on a machine without Node.
 import type { Command } from "commander";
-import { createTraveler } from "../../mount/traveler.js";
+import { createTraveler } from "../../mount/traveler/traveler.js";
 import { observed } from "../observer.js";
 import { type CommonFlags, printResult } from "../output.js";
 

@@ -2,7 +2,6 @@
 import { access, constants, mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { BUS_NAMES, type Bus } from "../../../harness/driver/options.js";
 import { OVERLAP_BYTES } from "../../../harness/plaintext-scan.js";
 import { REPORT_FILES, withoutScreenshots, writeReport } from "../../../harness/report/files.js";
 import { tally } from "../../../harness/report/html.js";
@@ -11,13 +10,14 @@ import type { ScenarioResult } from "../../../harness/run-scenario.js";
 import { SCENARIOS } from "../../../harness/scenarios/index.js";
 import { type Report, scenariosNamed, verify } from "../../../harness/verify.js";
 import { errorMessage, TrackzeroError, UsageError } from "../../errors.js";
-import { systemStatus } from "../../system/status.js";
+import { BUS_NAMES, type Bus } from "../../qemu/options.js";
+import { systemStatus } from "../../system/preflight/status.js";
 import { outputGuard } from "../../volume/needed-files.js";
 import { neededFiles } from "../needed-files.js";
 import { observed } from "../observer.js";
 import { type CommonFlags, columns, EXIT_CODES, printResult, say } from "../output.js";
 import { integerIn, oneOf, repeated } from "../parsers.js";
-import { readCredentials } from "../secrets.js";
+import { readCredentials } from "../password-options.js";
 
 interface Flags extends CommonFlags {
   readonly passwordFile?: string;

@@ -1,6 +1,6 @@
 // `trackzero wipe-cache`: erases the cached passwords from memory.
 import type { Command } from "commander";
-import { wipePasswordCache } from "../../mount/agent-client.js";
+import { wipePasswordCache } from "../../mount/agent/client.js";
 import { type CommonFlags, printResult } from "../output.js";
 
 export function define(command: Command): void {

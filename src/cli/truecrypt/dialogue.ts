@@ -2,8 +2,8 @@
 // blindly, so the order is theirs. Many pipe in the password alone, so most questions can go unanswered.
 import { UsageError } from "../../errors.js";
 import { say } from "../output.js";
+import { askPassword, checkPipedNewPassword, type ReadOptions } from "../password-options.js";
 import { askChoice, askSecret, askText, askYesNo, hasTerminal } from "../prompts.js";
-import { askPassword, checkPipedNewPassword, type ReadOptions } from "../secrets.js";
 import { type PipedLines, pipedLines } from "./piped-lines.js";
 import { type Switches, YES_NO } from "./switches.js";
 

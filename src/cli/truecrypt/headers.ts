@@ -1,11 +1,11 @@
 // --change, --backup-headers and --restore-headers.
 import { existsSync } from "node:fs";
 import { TrackzeroError, UsageError } from "../../errors.js";
-import { changePassword } from "../../volume/change-password.js";
-import type { Credentials } from "../../volume/credentials.js";
-import { backupHeader } from "../../volume/header-backup.js";
-import { restoreHeader } from "../../volume/header-restore.js";
+import { backupHeader } from "../../volume/header/backup.js";
+import { changePassword } from "../../volume/header/change-password.js";
+import { restoreHeader } from "../../volume/header/restore.js";
 import { migrateHeader } from "../../volume/migrate.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
 import { saySurprises } from "../header-options.js";
 import { observed } from "../observer.js";
 import { agreeToReplace } from "../overwrite.js";

@@ -1,5 +1,5 @@
 // --list and --volume-properties, in the shapes that scripts take apart.
-import { BLOCK_CIPHERS, cipherRow } from "../../crypto/ciphers.js";
+import { BLOCK_CIPHERS, cipherRow } from "../../crypto/ciphers/ciphers.js";
 import { TrackzeroError } from "../../errors.js";
 import { slotsNamed } from "../../mount/dismount.js";
 import { listMounted } from "../../mount/list.js";

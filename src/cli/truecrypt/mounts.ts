@@ -2,13 +2,13 @@
 import { statSync } from "node:fs";
 import { UsageError } from "../../errors.js";
 import { dismountAll, dismountVolume } from "../../mount/dismount.js";
-import { readFavorites } from "../../mount/favorites.js";
 import { defaultMountPrefix } from "../../mount/mount.js";
 import type { MountOptions } from "../../mount/mount-options.js";
-import { readSettings, type Settings } from "../../mount/settings.js";
-import { MAX_SLOT } from "../../mount/slots.js";
-import { optionList } from "../../mount/user-files.js";
-import type { Credentials } from "../../volume/credentials.js";
+import { MAX_SLOT } from "../../mount/runtime/slots.js";
+import { readFavorites } from "../../mount/settings/favorites.js";
+import { readSettings, type Settings } from "../../mount/settings/settings.js";
+import { optionList } from "../../mount/settings/user-files.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
 import { mountedLine, mounter, type PasswordSource } from "../mounting.js";
 import { observed } from "../observer.js";
 import { say } from "../output.js";

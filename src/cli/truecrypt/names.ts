@@ -1,9 +1,9 @@
 // What the two programs call ciphers, hashes and file systems, and the order of their numbered menus.
-import type { CipherName } from "../../crypto/ciphers.js";
-import type { PrfName } from "../../crypto/kdf.js";
+import type { CipherName } from "../../crypto/ciphers/ciphers.js";
+import type { PrfName } from "../../crypto/kdf/kdf.js";
+import { ciphersFor } from "../../volume/create/choose-format.js";
 import { FILESYSTEM_NAMES, type FilesystemName } from "../../volume/filesystems/prepare.js";
-import { KDF_NAMES } from "../../volume/kdf-table.js";
-import { ciphersFor } from "../../volume/recipe.js";
+import { KDF_NAMES } from "../../volume/unlock/kdf-table.js";
 import { oneOf } from "../parsers.js";
 import type { Dialect, Switches, SwitchName } from "./switches.js";
 

@@ -1,11 +1,11 @@
 // A password with its PIM and keyfiles, from the options or else from the dialogue.
 import { existsSync } from "node:fs";
 import { UsageError } from "../../errors.js";
-import type { Credentials } from "../../volume/credentials.js";
-import { MAX_PIM } from "../../volume/kdf-table.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
+import { MAX_PIM } from "../../volume/unlock/kdf-table.js";
 import type { CommonFlags } from "../output.js";
 import { integerIn } from "../parsers.js";
-import { type ReadOptions, readCredentials } from "../secrets.js";
+import { type ReadOptions, readCredentials } from "../password-options.js";
 import type { Dialogue } from "./dialogue.js";
 import { keyfileList, NO_TOKENS, type Switches, type SwitchName } from "./switches.js";
 

@@ -2,7 +2,7 @@
 import type { Readable } from "node:stream";
 import { UsageError } from "../../errors.js";
 import { KIB } from "../../sizes.js";
-import { passwordFromText } from "../../volume/password-text.js";
+import { passwordFromText } from "../../volume/unlock/password-text.js";
 
 export interface PipedLines {
   /** The next line, or the one `ahead` lines after it, which stays. Undefined once the pipe has ended or is silent. */

@@ -2,7 +2,7 @@
 import type { Command } from "commander";
 import { TrackzeroError, UsageError } from "../../errors.js";
 import { packageVersion } from "../../host/package.js";
-import { wipePasswordCache } from "../../mount/agent-client.js";
+import { wipePasswordCache } from "../../mount/agent/client.js";
 import { printResult, say } from "../output.js";
 import { openDialogue } from "./dialogue.js";
 import { list } from "./listing.js";

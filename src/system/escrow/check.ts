@@ -1,12 +1,12 @@
 // Whether a reset from escrow would open a drive as it is now. It needs no password, and writes nothing.
 import { openJournal } from "../../convert/journal.js";
 import type { BlockDevice } from "../../disk/block-device.js";
-import { openDisk } from "../../disk/image.js";
+import { openDisk } from "../../disk/image/image.js";
 import { TrackzeroError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
-import { requireDescriptor } from "../drive.js";
-import { type SystemStatus, statusOf } from "../status.js";
+import { requireDescriptor } from "../drive/drive.js";
+import { type SystemStatus, statusOf } from "../preflight/status.js";
 import { ownIdentityFile, readIdentities } from "./init.js";
 import { type DriveSecret, flawInSealed, openSecret, scopeOf } from "./secret.js";
 import { type EscrowSettings, type MachineRecord, recordsOfDrive, requireSettings, sameRecipients } from "./store.js";

@@ -1,9 +1,9 @@
 // Stores a drive's master key, encrypted, in an escrow folder, or brings its record there up to date.
 import { RefusedError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
-import type { Credentials } from "../../volume/credentials.js";
-import { withUnlockedDisk } from "../drive.js";
-import { originalTrackOf } from "../rescue-disk.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
+import { withUnlockedDisk } from "../drive/drive.js";
+import { originalTrackOf } from "../rescue/rescue-disk.js";
 import { rememberEnrolment } from "./enrolled-here.js";
 import { nameFromDisk, withDriveId } from "./names.js";
 import { type DriveSecret, encrypterFor, flawInSealed, scopeOf, sealSecret } from "./secret.js";

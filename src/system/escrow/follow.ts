@@ -1,13 +1,13 @@
 // Keeps a drive's escrow records true to it, by looking at the disk before and after an operation.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { openDisk } from "../../disk/image.js";
+import { openDisk } from "../../disk/image/image.js";
 import { errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
-import type { Credentials } from "../../volume/credentials.js";
-import { findDescriptor } from "../drive.js";
-import { type SystemStatus, systemStatus } from "../status.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
+import { findDescriptor } from "../drive/drive.js";
+import { type SystemStatus, systemStatus } from "../preflight/status.js";
 import type { EnrolmentListener } from "./enrol.js";
 import { forgetEnrolment, hasEnrolledAny, recallEnrolment, rememberEnrolment } from "./enrolled-here.js";
 import { markKeyUse } from "./retire.js";

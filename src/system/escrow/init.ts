@@ -6,8 +6,8 @@ import { generateIdentity, identityToRecipient } from "age-encryption";
 import { errorMessage, RefusedError, UsageError } from "../../errors.js";
 import { escrowKeyFolder } from "../../host/folders.js";
 import { markedEncoding } from "../../host/json-file.js";
+import { pathExists, writeNewFile } from "../../host/new-file.js";
 import { liesInFolder } from "../../volume/needed-files.js";
-import { pathExists, writeNewFile } from "../../volume/new-file.js";
 import { encrypterFor } from "./secret.js";
 import { readRecord, sameRecipients, settingsPath, writeRecord } from "./store.js";
 

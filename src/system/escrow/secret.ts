@@ -4,9 +4,9 @@ import { Decrypter, Encrypter } from "age-encryption";
 import type { JournalRecord } from "../../convert/journal.js";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { errorMessage, TrackzeroError, UsageError, WrongPasswordError } from "../../errors.js";
-import { KEY_MATERIAL_BYTES } from "../../volume/header.js";
-import { type Descriptor, decodeDescriptor, encodeDescriptor } from "../descriptor.js";
-import { DESCRIPTOR_BYTES, TRACK_SECTORS } from "../layout.js";
+import { KEY_MATERIAL_BYTES } from "../../volume/header/header.js";
+import { type Descriptor, decodeDescriptor, encodeDescriptor } from "../format/descriptor.js";
+import { DESCRIPTOR_BYTES, TRACK_SECTORS } from "../format/layout.js";
 import type { MachineRecord } from "./store.js";
 
 export interface DriveSecret {

@@ -5,7 +5,7 @@ import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { errorCode, errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
 import * as json from "../../host/json-file.js";
-import { writeNewFile } from "../../volume/new-file.js";
+import { writeNewFile } from "../../host/new-file.js";
 
 export const ESCROW_VERSION = 1;
 

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, readFile, statfs, writeFile } from "node:fs/promises";
 import { errorCode, TrackzeroError } from "../../errors.js";
-import type { DriveKey } from "../key-data.js";
+import type { DriveKey } from "../keys/key-data.js";
 import { detachMount, lockBytes, mountRamfs } from "./syscalls.js";
 
 export interface MappedPartition {

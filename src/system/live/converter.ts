@@ -9,15 +9,15 @@ import { RefusedError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import { MIB } from "../../sizes.js";
-import { convertDrive } from "../conversion.js";
-import { reopenDrive, type UnlockedDrive } from "../drive.js";
-import { firmwareOf } from "../firmware.js";
-import { readNote, writeNote } from "../notes.js";
+import { convertDrive } from "../actions/conversion.js";
+import { reopenDrive, type UnlockedDrive } from "../drive/drive.js";
+import { firmwareOf } from "../firmware/firmware.js";
+import { readNote, writeNote } from "../format/notes.js";
 import { forgetBootKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { descriptorOf, mappedDrive, type Workplace, wrapUp } from "./job.js";
 import { nameOf, ROUTE_NAME, refuseUnknownTables, route } from "./mappings.js";
-import { removeOrder, writeOrder } from "./order.js";
+import { removeOrder, writeOrder } from "./request-and-outcome.js";
 import { unrecoveredZoneRefusal } from "./running-disk.js";
 
 /** Larger zones are hardly faster, and make the system wait longer. */

@@ -1,8 +1,8 @@
 // Finds the key data on a drive that the header key from boot opens, and so that key's salt and PIM.
 import type { BlockDevice } from "../../disk/block-device.js";
-import { SALT_BYTES, unsealHeader } from "../../volume/header.js";
-import type { Descriptor } from "../descriptor.js";
-import { type DriveKey, readKeyData } from "../key-data.js";
+import { SALT_BYTES, unsealHeader } from "../../volume/header/header.js";
+import type { Descriptor } from "../format/descriptor.js";
+import { type DriveKey, readKeyData } from "../keys/key-data.js";
 import type { BootKeys } from "./boot-state.js";
 
 /**

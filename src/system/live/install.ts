@@ -2,20 +2,13 @@
 
 import { existsSync } from "node:fs";
 import { realpath } from "node:fs/promises";
-import { testBootRescue } from "../../../harness/rescue-boot.js";
 import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { refuseIfWriteProtected } from "../../disk/writable.js";
 import { RefusedError, UsageError } from "../../errors.js";
 import { findTool } from "../../host/tools.js";
 import { using } from "../../host/using.js";
-import type { Credentials } from "../../volume/credentials.js";
-import { type CheckOptions, describePlan, type Plan, planDrive, type SystemCheck, throwFirst } from "../check.js";
-import { conversionResult } from "../conversion.js";
-import { firmwareOf } from "../firmware.js";
-import { wipeKey } from "../key-data.js";
-import { integrateRunningSystem } from "../linux/running.js";
-import { passwordText } from "../password-rules.js";
-import { checkRescuePath, triedRescueImage } from "../rescue-file.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
+import { conversionResult } from "../actions/conversion.js";
 import {
   approveOs,
   approvePlan,
@@ -24,15 +17,29 @@ import {
   type EncryptOptions,
   type Setup,
   saveRecovery,
-} from "../setup.js";
-import { statusOf } from "../status.js";
+} from "../actions/draft-encryption.js";
+import { testBootRescue } from "../boot-test/rescue-boot.js";
+import { firmwareOf } from "../firmware/firmware.js";
+import { wipeKey } from "../keys/key-data.js";
+import { passwordText } from "../keys/password-rules.js";
+import { integrateRunningSystem } from "../linux/integrate-running.js";
+import {
+  type CheckOptions,
+  describePlan,
+  type Plan,
+  planDrive,
+  type SystemCheck,
+  throwFirst,
+} from "../preflight/check.js";
+import { statusOf } from "../preflight/status.js";
+import { checkRescuePath, triedRescueImage } from "../rescue/rescue-file.js";
 import { lockKeys } from "./boot-state.js";
 import { refuseWithoutMemory } from "./memory.js";
 import type { LiveResult } from "./operations.js";
-import { writeOrder } from "./order.js";
-import { diskNameOf, disksUnderFile } from "./route.js";
+import { writeOrder } from "./request-and-outcome.js";
 import { openRunningDisk, requireRoot, withRunningDiskLock } from "./running-disk.js";
 import { installService, refuseWithoutSystemd } from "./service.js";
+import { diskNameOf, disksUnderFile } from "./system-disk.js";
 
 async function planLive(path: string, options: CheckOptions): Promise<Plan> {
   if (options.os === "none") {

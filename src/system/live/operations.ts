@@ -8,24 +8,24 @@ import { refuseIfWriteProtected } from "../../disk/writable.js";
 import { RefusedError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
-import type { Credentials } from "../../volume/credentials.js";
-import { changeBootPassword } from "../change-password.js";
-import { type ConversionResult, conversionResult, type RunOptions } from "../conversion.js";
-import { clearScrap } from "../decrypt.js";
-import type { Descriptor } from "../descriptor.js";
-import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unlockDrive } from "../drive.js";
-import { firmwareOf } from "../firmware.js";
-import { integrateRunningSystem } from "../linux/running.js";
-import { extendScope } from "../maintenance.js";
+import type { Credentials } from "../../volume/unlock/credentials.js";
+import { changeBootPassword } from "../actions/change-password.js";
+import { type ConversionResult, conversionResult, type RunOptions } from "../actions/conversion.js";
+import { clearScrap } from "../actions/decrypt.js";
+import type { EncryptOptions } from "../actions/draft-encryption.js";
+import { extendScope } from "../actions/extend.js";
+import { refreshLoader } from "../actions/refresh-loader.js";
+import { checkTurnRound, renewRecovery } from "../actions/turn-round.js";
+import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unlockDrive } from "../drive/drive.js";
+import { firmwareOf } from "../firmware/firmware.js";
+import type { Descriptor } from "../format/descriptor.js";
+import { integrateRunningSystem } from "../linux/integrate-running.js";
 import { requireAgreement, requireAgreementWithoutKey } from "../preflight/agreement.js";
-import { refreshLoader } from "../refresh-loader.js";
-import type { EncryptOptions } from "../setup.js";
-import { type SystemStatus, systemStatus } from "../status.js";
-import { checkTurnRound, renewRecovery } from "../turn-round.js";
+import { type SystemStatus, systemStatus } from "../preflight/status.js";
 import { hasBootKeys, lockKeys, readBootKeys, readBootState, saveBootKeys, wipeKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { refuseWithoutMemory } from "./memory.js";
-import { clearOutcome, readOrder, readOutcome, writeOrder } from "./order.js";
+import { clearOutcome, readOrder, readOutcome, writeOrder } from "./request-and-outcome.js";
 import {
   openRunningDisk,
   requireRoot,

@@ -5,13 +5,13 @@ import { openFileDevice } from "../../disk/file-device.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import { hasBootKeys, readBootState } from "./boot-state.js";
-import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./order.js";
-import { JOB_FILE } from "./places.js";
-import { disksUnderFile } from "./route.js";
-import { IN_MEMORY_COMMAND, stage } from "./stage.js";
+import { IN_MEMORY_COMMAND, stage } from "./copy-to-ram.js";
+import { JOB_FILE } from "./paths.js";
+import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./request-and-outcome.js";
+import { disksUnderFile } from "./system-disk.js";
 
 async function cleanUp(observer: Observer): Promise<string> {
-  const { findDescriptor } = await import("../drive.js");
+  const { findDescriptor } = await import("../drive/drive.js");
   const paths = (await disksUnderFile("/")).map((name) => `/dev/${name}`);
   for (const path of paths) {
     if (await using(openFileDevice(path, { direct: true }), findDescriptor)) {

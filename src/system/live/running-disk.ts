@@ -5,7 +5,7 @@ import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { type WriteWatch, watchingWrites } from "../../disk/write-watch.js";
 import { RefusedError } from "../../errors.js";
 import { using } from "../../host/using.js";
-import { LOCK_FILE, RUN_FOLDER } from "./places.js";
+import { LOCK_FILE, RUN_FOLDER } from "./paths.js";
 import { tryLock } from "./syscalls.js";
 
 export function requireRoot(path: string): void {

@@ -7,8 +7,8 @@ import { using } from "../../host/using.js";
 import { openDeviceMapper } from "./device-mapper.js";
 import { withWorkplace, wrapUp } from "./job.js";
 import { isZoneHeld } from "./mappings.js";
-import { reportError, reportOutcome } from "./order.js";
-import { RAM_FOLDER } from "./places.js";
+import { RAM_FOLDER } from "./paths.js";
+import { reportError, reportOutcome } from "./request-and-outcome.js";
 import { detachMount, isIoFlusher, lockMemory } from "./syscalls.js";
 
 /** As the unit understands them. */
@@ -54,7 +54,7 @@ async function convert(): Promise<number> {
   lockMemory();
   if (!isIoFlusher()) log("Linux is older than 5.6: if memory runs out, the system may freeze until it is restarted.");
   const { convertRunningDrive } = await import("./converter.js");
-  const { listenForPause } = await import("../control.js");
+  const { listenForPause } = await import("../drive/pause-socket.js");
   const exitCode = await withWorkplace((place) => {
     const path = `/dev/${place.boot.diskName}`;
     return using(listenForPause(path, controller.signal), async ({ signal }) => {

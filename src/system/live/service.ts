@@ -6,9 +6,9 @@ import { RefusedError } from "../../errors.js";
 import { packagePath } from "../../host/package.js";
 import { runTool, tryTool } from "../../host/run.js";
 import type { Observer } from "../../progress.js";
-import { integrateRunningSystem } from "../linux/running.js";
-import { OUTCOME_FILE, SERVICE } from "./places.js";
-import { IN_MEMORY_COMMAND } from "./stage.js";
+import { integrateRunningSystem } from "../linux/integrate-running.js";
+import { IN_MEMORY_COMMAND } from "./copy-to-ram.js";
+import { OUTCOME_FILE, SERVICE } from "./paths.js";
 
 const UNITS_FOLDER = "/etc/systemd/system";
 const SLEEP_LINKS = "sleep.target.requires";

@@ -1,6 +1,6 @@
 // Device-mapper tables that show part of a drive as plaintext. guest/linux/mappings.sh builds the same ones at boot.
-import { cipherRow } from "../../crypto/ciphers.js";
-import type { SystemCipher } from "../descriptor.js";
+import { cipherRow } from "../../crypto/ciphers/ciphers.js";
+import type { SystemCipher } from "../format/descriptor.js";
 import type { BootState } from "./boot-state.js";
 import type { Row } from "./device-mapper.js";
 

@@ -1,22 +1,22 @@
 // The one check before every write. Our records say what we did, and other programs may have changed the disk since.
 import { type JournalRecord, peekJournal } from "../../convert/journal.js";
-import type { SectorRange } from "../../convert/keep.js";
 import { boundaryOf, type Convertible, checkScopeFits, mendZone } from "../../convert/recover.js";
+import type { SectorRange } from "../../convert/sectors-to-keep.js";
 import type { BlockDevice } from "../../disk/block-device.js";
-import { overlayDevice } from "../../disk/overlay.js";
+import { overlayDevice } from "../../disk/layers/overlay.js";
 import { RefusedError, TrackzeroError, UsageError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
-import type { Descriptor } from "../descriptor.js";
-import { cutTo, scopeLimit } from "../short-clone.js";
-import { bothSidesProblems } from "./both-sides.js";
+import { cutTo, scopeLimit } from "../drive/short-clone.js";
+import type { Descriptor } from "../format/descriptor.js";
+import { bothSidesProblems } from "./boundary-check.js";
+import { gatherScene, overlaps, type Records, type Scene } from "./disk-facts.js";
 import { firstTrackProblems } from "./first-track.js";
 import { wrongKeyProblems } from "./key-fits.js";
 import { logicalPartitionProblems } from "./logical-partitions.js";
-import { maybeExtendedProblems, newcomerProblems } from "./newcomers.js";
+import { maybeExtendedProblems, newcomerProblems } from "./new-partitions.js";
+import { placeProblems } from "./partition-bounds.js";
 import { partitionStartProblems } from "./partition-starts.js";
-import { placeProblems } from "./places.js";
 import { type Allowances, type Disagreement, type Purpose, stops } from "./problems.js";
-import { gatherScene, overlaps, type Records, type Scene } from "./scene.js";
 
 /** An unlocked drive, ours or not. */
 export interface KeyedDrive extends Convertible {

@@ -3,11 +3,11 @@ import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import type { JournalRecord } from "../../convert/journal.js";
 import { SECTOR_BYTES, writeSectors } from "../../disk/block-device.js";
 import { endSectorOf, MBR, mbrEntries } from "../../disk/partitions.js";
-import type { Descriptor } from "../descriptor.js";
+import type { Descriptor } from "../format/descriptor.js";
 import type { Examination, KeyedDrive } from "./agreement.js";
+import { dataPartitions, isEncrypted, overlaps, type Scene } from "./disk-facts.js";
 import { EBR_ENTRIES_BYTES, type KnownPartition, MAX_WITNESSES, writeInventory } from "./inventory.js";
 import { spread } from "./samples.js";
-import { dataPartitions, isEncrypted, overlaps, type Scene } from "./scene.js";
 import { digestOf, type Witness } from "./witnesses.js";
 
 type OurDrive = KeyedDrive & { readonly descriptor: Descriptor };

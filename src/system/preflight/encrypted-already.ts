@@ -1,10 +1,10 @@
 // Refuses to set up a disk that has key data, and says what that disk needs instead.
 import type { BlockDevice } from "../../disk/block-device.js";
 import { RefusedError } from "../../errors.js";
-import { findDescriptor, refuseIfOursButLost } from "../drive.js";
-import { foreignState } from "../foreign/marks.js";
-import { statusOf } from "../status.js";
+import { findDescriptor, refuseIfOursButLost } from "../drive/drive.js";
+import { foreignState } from "../drive/foreign-marks.js";
 import { FORGET_ADVICE } from "./first-track.js";
+import { statusOf } from "./status.js";
 
 export async function refuseIfEncrypted(device: BlockDevice): Promise<void> {
   if (await findDescriptor(device)) {

@@ -1,9 +1,9 @@
 // Finds where a drive's ciphertext ends, from its sectors alone.
-import { isInRanges } from "../../convert/keep.js";
+import { isInRanges } from "../../convert/sectors-to-keep.js";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { MIB } from "../../sizes.js";
+import { type Scene, systemPartitions } from "./disk-facts.js";
 import { PROBE_SECTORS, type Sample, sampleAround, sampleRun, spread } from "./samples.js";
-import { type Scene, systemPartitions } from "./scene.js";
 
 /** The boundary is one of the sectors from `lowest` to `highest`. Those between hold random data. */
 export interface BoundaryRange {

@@ -3,12 +3,12 @@ import { findUnreadable, listSectors, readWhatIsLeft } from "../../convert/bad-s
 import { sectorCountOf } from "../../disk/block-device.js";
 import { hasGptHeader } from "../../disk/gpt.js";
 import { isProtective, mbrEntries } from "../../disk/partitions.js";
-import { hasNewBootCode, isOthersBootCode } from "../boot-code.js";
-import type { Descriptor } from "../descriptor.js";
-import { TRACK_SECTORS } from "../layout.js";
-import { contentsOf } from "../signatures.js";
+import { hasNewBootCode, isOthersBootCode } from "../firmware/bios/boot-code.js";
+import type { Descriptor } from "../format/descriptor.js";
+import { TRACK_SECTORS } from "../format/layout.js";
+import { contentsOf } from "../format/partition-contents.js";
+import { dataPartitions, describePlaces, type Scene, systemPartitions } from "./disk-facts.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import { dataPartitions, describePlaces, type Scene, systemPartitions } from "./scene.js";
 
 export const FORGET_ADVICE: string = "If nothing encrypted is left, erase the old key: trackzero system forget DISK";
 

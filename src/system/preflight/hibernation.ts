@@ -1,11 +1,11 @@
 // A hibernated system wakes with the boundary that it knew, so nothing may move that meanwhile.
-import { previewDrive } from "../../convert/view.js";
+import { previewDrive } from "../../convert/steady-view.js";
 import type { BlockDevice } from "../../disk/block-device.js";
 import { RefusedError } from "../../errors.js";
-import type { UnlockedDrive } from "../drive.js";
-import { readNote } from "../notes.js";
-import { contentsOf } from "../signatures.js";
-import { tableIfSound } from "../table.js";
+import type { UnlockedDrive } from "../drive/drive.js";
+import { readNote } from "../format/notes.js";
+import { contentsOf } from "../format/partition-contents.js";
+import { tableIfSound } from "../format/plain-table.js";
 
 export function hibernatedRefusal(evidence: string): RefusedError {
   return new RefusedError(

@@ -3,8 +3,8 @@
 import { createCipheriv, createDecipheriv, createHmac, randomBytes } from "node:crypto";
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
 import { type BlockDevice, writeSectors } from "../../disk/block-device.js";
-import type { Geometry } from "../descriptor.js";
-import { INVENTORY_BYTES, INVENTORY_OFFSET } from "../layout.js";
+import type { Geometry } from "../format/descriptor.js";
+import { INVENTORY_BYTES, INVENTORY_OFFSET } from "../format/layout.js";
 import type { Witness } from "./witnesses.js";
 
 export interface KnownPartition {

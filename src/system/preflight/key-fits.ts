@@ -1,8 +1,8 @@
 // Whether the key is the one that the data was encrypted with. A restored first MiB may bring back an earlier one.
 import { SECTOR_BYTES } from "../../disk/block-device.js";
+import { isEncrypted, type Scene, systemPartitions } from "./disk-facts.js";
 import { FORGET_ADVICE } from "./first-track.js";
 import type { Disagreement } from "./problems.js";
-import { isEncrypted, type Scene, systemPartitions } from "./scene.js";
 import { digestOf } from "./witnesses.js";
 
 /** A drive of nothing but random data cannot show that a key fits, so only a drive that had more is judged. */

@@ -1,8 +1,8 @@
 // Whether the encrypted records of the logical partitions have survived the tools that edit partition tables.
 import { FIRST_LOGICAL_NUMBER, mbrEntries } from "../../disk/partitions.js";
+import { describePlaces, isEncrypted, type Scene } from "./disk-facts.js";
 import type { KnownPartition } from "./inventory.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import { describePlaces, isEncrypted, type Scene } from "./scene.js";
 import { ebrWith, type TouchedEbr } from "./true-table.js";
 
 const REPAIR = "trackzero system repair table DISK";

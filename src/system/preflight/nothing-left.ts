@@ -1,15 +1,15 @@
 // Whether all that a drive's key protected has been replaced, so that erasing the key loses nothing.
 // A new file system leaves most old ciphertext in its free space, so this judges partitions, not sectors.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
-import { isInRanges } from "../../convert/keep.js";
 import { looksRandom } from "../../convert/randomness.js";
+import { isInRanges } from "../../convert/sectors-to-keep.js";
 import { SECTOR_BYTES, sectorCountOf } from "../../disk/block-device.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf } from "../../disk/partitions.js";
 import { RefusedError } from "../../errors.js";
 import type { Examination } from "./agreement.js";
+import { overlaps, type Scene, type SeenPartition } from "./disk-facts.js";
 import { sampleAround } from "./samples.js";
-import { overlaps, type Scene, type SeenPartition } from "./scene.js";
 
 const EXT = { superblockSector: 2, blocks: 4, firstBlock: 20, logBlockSize: 24, blocksPerGroup: 32 } as const;
 

@@ -1,14 +1,14 @@
 // Whether each partition is still the one that we encrypted, by what its first sectors hold.
 import { readWhatIsLeft } from "../../convert/bad-sectors.js";
-import { isInRanges } from "../../convert/keep.js";
 import { looksRandom } from "../../convert/randomness.js";
 import { boundaryOf } from "../../convert/recover.js";
+import { isInRanges } from "../../convert/sectors-to-keep.js";
 import { GPT_TYPE } from "../../disk/gpt.js";
 import { endSectorOf, FIRST_LOGICAL_NUMBER } from "../../disk/partitions.js";
+import { isEncrypted, overlaps, type Scene, type SeenPartition } from "./disk-facts.js";
 import { FORGET_ADVICE, leaveOptions } from "./first-track.js";
 import type { KnownPartition } from "./inventory.js";
 import type { Allowances, Disagreement } from "./problems.js";
-import { isEncrypted, overlaps, type Scene, type SeenPartition } from "./scene.js";
 
 const ALIGNMENT_SECTORS = 2048;
 const ALIGNED_STARTS_TRIED = 1024;

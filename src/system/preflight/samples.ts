@@ -1,8 +1,8 @@
 // Reads some of a drive's sectors, and says of each whether it is encrypted.
 import { isMediumError } from "../../convert/bad-sectors.js";
-import type { SectorRange } from "../../convert/keep.js";
 import { isZeros, looksRandom } from "../../convert/randomness.js";
-import type { SectorCipher } from "../../crypto/sector-cipher.js";
+import type { SectorRange } from "../../convert/sectors-to-keep.js";
+import type { SectorCipher } from "../../crypto/modes/sector-cipher.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "../../disk/block-device.js";
 import { digestOf, type Witness } from "./witnesses.js";
 

@@ -2,11 +2,11 @@
 // without the key. sfdisk does that on any edit: it takes the ciphertext for an EBR, and stamps a signature on it.
 import { zerosForBadSectors } from "../../convert/bad-sectors.js";
 import { isZeros } from "../../convert/randomness.js";
-import type { SectorCipher } from "../../crypto/sector-cipher.js";
+import type { SectorCipher } from "../../crypto/modes/sector-cipher.js";
 import { type BlockDevice, SECTOR_BYTES } from "../../disk/block-device.js";
 import type { PartitionTable } from "../../disk/partition-table.js";
 import { hasBootSignature, MBR, mbrEntries } from "../../disk/partitions.js";
-import { tableIfSound } from "../table.js";
+import { tableIfSound } from "../format/plain-table.js";
 
 export interface TouchedEbr {
   readonly sector: number;

@@ -1,6 +1,6 @@
 // The clusters of one file or folder, indexed so that any offset is found by bisection.
 import type { BlockDevice } from "../../disk/block-device.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import { clusterOffset, type FatGeometry } from "./geometry.js";
 import type { Run } from "./table.js";
 

@@ -1,7 +1,7 @@
 // A FAT file system that can be changed: what `put` and the FUSE driver both stand on. One call at a time.
 import { type BlockDevice, SECTOR_BYTES } from "../../disk/block-device.js";
 import { MIB } from "../../sizes.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import { Chain, transfer } from "./chain.js";
 import { type Conventions, encodeShortEntry, type FatEntry } from "./entries.js";
 import { damaged, FatRefusal, ignoreDamage } from "./errors.js";

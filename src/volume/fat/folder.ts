@@ -1,7 +1,7 @@
 // One folder, read once and then kept and changed in memory. write-order.ts decides when the changes are written.
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { MIB } from "../../sizes.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import { type Chain, transfer } from "./chain.js";
 import {
   CASE_FLAGS_OFFSET,

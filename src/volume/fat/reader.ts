@@ -2,7 +2,7 @@
 
 import type { BlockDevice } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import { Chain } from "./chain.js";
 import type { Conventions, FatEntry } from "./entries.js";
 import { damaged } from "./errors.js";

@@ -2,8 +2,8 @@
 import { lstat, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { hostNameKey, looseNameKey, safeName } from "../../host/file-names.js";
+import { addName, pathExists, renameOver } from "../../host/new-file.js";
 import type { Observer } from "../../progress.js";
-import { addName, pathExists, renameOver } from "../new-file.js";
 import type { Folder } from "./confined.js";
 
 /** Finds the name under which a folder lists what another name leads to. */

@@ -11,9 +11,9 @@ import { type Meter, meterFor, pump, totalBytes, writerOf } from "../copy.js";
 import type { FatEntry } from "../fat/entries.js";
 import { type FatFileSystem, openFileSystem } from "../fat/filesystem.js";
 import { ROOT, splitPath } from "../fat/reader.js";
-import { readStart } from "../keyfiles.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import type { OpenVolume } from "../open.js";
+import { readStart } from "../unlock/keyfiles.js";
 import { notUtf8, REPLACEMENT_CHARACTER, readNames } from "./source-names.js";
 import { checkMayReplace, type TransferOptions, type TransferResult } from "./transfer.js";
 

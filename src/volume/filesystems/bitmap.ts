@@ -3,7 +3,7 @@ import { type BlockDevice, readBytes } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { MIB } from "../../sizes.js";
 import { totalBytes } from "../copy.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 
 /** The last cluster in use, by a bitmap with one bit a cluster, lowest bit first. -1 if there is none. */
 export async function lastUsedCluster(

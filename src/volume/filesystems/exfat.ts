@@ -2,7 +2,7 @@
 import { type BlockDevice, readBytes } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { ENTRY_BYTES, FIRST_CLUSTER } from "../fat/geometry.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import { lastUsedCluster } from "./bitmap.js";
 
 const BITMAP_ENTRY = 0x81;

@@ -12,7 +12,7 @@ import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
 import { formatSize } from "../../sizes.js";
 import { meterFor, pump, readerOf, totalBytes, writerOf } from "../copy.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 
 /** A file system that has passed every check and only needs writing. */
 export interface PreparedFilesystem {

@@ -3,7 +3,7 @@ import { type BlockDevice, readBytes } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
 import { KIB, MIB } from "../../sizes.js";
 import { isPowerOfTwo } from "../fat/geometry.js";
-import type { ByteRange } from "../layout.js";
+import type { ByteRange } from "../header/layout.js";
 import { lastUsedCluster } from "./bitmap.js";
 
 const VOLUME_RECORD = 3;

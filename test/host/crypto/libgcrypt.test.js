@@ -2,12 +2,12 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import test from "ava";
-import { createBlockCipher } from "../../../dist/src/crypto/block-cipher.js";
-import { BLOCK_CIPHERS, CIPHERS } from "../../../dist/src/crypto/ciphers.js";
-import { DIGEST_BYTES, hash } from "../../../dist/src/crypto/hash.js";
-import { pbkdf2 } from "../../../dist/src/crypto/kdf.js";
+import { createBlockCipher } from "../../../dist/src/crypto/ciphers/block-cipher.js";
+import { BLOCK_CIPHERS, CIPHERS } from "../../../dist/src/crypto/ciphers/ciphers.js";
+import { DIGEST_BYTES, hash } from "../../../dist/src/crypto/kdf/hash.js";
+import { pbkdf2 } from "../../../dist/src/crypto/kdf/kdf.js";
 import { HASH_VECTORS, RECORDED_ANSWERS, RECORDED_INPUT } from "../../../dist/src/crypto/known-answers.js";
-import { createDataCipher } from "../../../dist/src/crypto/modes.js";
+import { createDataCipher } from "../../../dist/src/crypto/modes/modes.js";
 import { buildGcryptPeer } from "../../support/gcrypt-peer.js";
 import { referenceDecrypt, seededBytes } from "../../support/reference-modes.js";
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
 import { readBytes } from "../../../dist/src/disk/block-device.js";
-import { openDisk } from "../../../dist/src/disk/image.js";
+import { openDisk } from "../../../dist/src/disk/image/image.js";
 import { RefusedError, TrackzeroError } from "../../../dist/src/errors.js";
 import { using } from "../../../dist/src/host/using.js";
 import { fileWith, scratch } from "../../support/cli.js";

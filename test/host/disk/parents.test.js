@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { openDisk } from "../../../dist/src/disk/image.js";
+import { openDisk } from "../../../dist/src/disk/image/image.js";
 import { using } from "../../../dist/src/host/using.js";
 import * as library from "../../../dist/src/index.js";
 import { fileWith, scratch } from "../../support/cli.js";

@@ -3,7 +3,7 @@ import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, symlinkSync,
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { runTrackzero } from "../../../dist/harness/command.js";
+import { runTrackzero } from "../../../dist/harness/run-trackzero.js";
 import { requireTool } from "../../../dist/src/host/tools.js";
 import { fileWith, root, scratch, trackzero } from "../../support/cli.js";
 

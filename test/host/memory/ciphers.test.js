@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { createDataCipher } from "../../../dist/src/crypto/modes.js";
+import { createDataCipher } from "../../../dist/src/crypto/modes/modes.js";
 import { loadSystemCalls } from "../../../dist/src/host/system-calls.js";
 import { fileWith, root, scratch } from "../../support/cli.js";
 import { findSecrets, keyTraces } from "../../support/memory.js";

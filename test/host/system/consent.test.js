@@ -2,8 +2,8 @@
 import { existsSync } from "node:fs";
 import test from "ava";
 import * as library from "../../../dist/src/index.js";
-import { planOffline } from "../../../dist/src/system/check.js";
-import { approveUnusedPartitions } from "../../../dist/src/system/setup.js";
+import { approveUnusedPartitions } from "../../../dist/src/system/actions/draft-encryption.js";
+import { planOffline } from "../../../dist/src/system/preflight/check.js";
 import { trackzero, trackzeroAtTerminal } from "../../support/cli.js";
 import { mbrDisk, partitionedDisk } from "../../support/disks.js";
 import { NO_VM, PASSWORD, systemFixture } from "../../support/system.js";

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
 import { execa } from "execa";
-import { systemStatus } from "../../../dist/src/system/status.js";
+import { systemStatus } from "../../../dist/src/system/preflight/status.js";
 import { trackzero, trackzeroAtTerminal, trackzeroJson } from "../../support/cli.js";
 import { sha256Of } from "../../support/disks.js";
 import { seededRandom } from "../../support/faulty-device.js";

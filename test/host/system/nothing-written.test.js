@@ -6,7 +6,7 @@ import test from "ava";
 import { execa } from "execa";
 import { requireTool } from "../../../dist/src/host/tools.js";
 import * as library from "../../../dist/src/index.js";
-import { withClaimedDisk, withPausableDisk } from "../../../dist/src/system/claimed-disk.js";
+import { withClaimedDisk, withPausableDisk } from "../../../dist/src/system/drive/claimed-disk.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { mbrDisk } from "../../support/disks.js";
 import { convertImage, editFile, filesIn, qemuImg } from "../../support/images.js";

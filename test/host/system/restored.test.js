@@ -1,12 +1,12 @@
 // Disks of which a part came back from a backup, and clones that are not quite whole.
 import { readFileSync, truncateSync, writeFileSync } from "node:fs";
 import test from "ava";
-import { createXts } from "../../../dist/src/crypto/xts.js";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
 import { readBytes } from "../../../dist/src/disk/block-device.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import * as library from "../../../dist/src/index.js";
-import { convertDrive } from "../../../dist/src/system/conversion.js";
-import { findDescriptor, unlockDrive } from "../../../dist/src/system/drive.js";
+import { convertDrive } from "../../../dist/src/system/actions/conversion.js";
+import { findDescriptor, unlockDrive } from "../../../dist/src/system/drive/drive.js";
 import { fileWith, trackzero, trackzeroJson } from "../../support/cli.js";
 import { mbrDisk, seededBytes } from "../../support/disks.js";
 import { restoreFrom, sfdisk, TABLES, textBytes, tool, writeAt } from "../../support/real-disks.js";

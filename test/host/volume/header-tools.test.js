@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { appendFileSync, readdirSync, readFileSync, statSync, truncateSync } from "node:fs";
 import { dirname } from "node:path";
 import test from "ava";
+import { keepSpareHeader } from "../../../dist/src/volume/header/spare.js";
 import {
   backupHeader,
   changePassword,
@@ -9,7 +10,6 @@ import {
   migrateHeader,
   restoreHeader,
 } from "../../../dist/src/volume/index.js";
-import { keepSpareHeader } from "../../../dist/src/volume/spare-header.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import {
   cheap,

@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { relock } from "../../../dist/src/volume/change-password.js";
-import { findHeader } from "../../../dist/src/volume/find-header.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { relock } from "../../../dist/src/volume/header/change-password.js";
 import { createHiddenVolume } from "../../../dist/src/volume/index.js";
+import { findHeader } from "../../../dist/src/volume/unlock/find-header.js";
 import { scratch } from "../../support/cli.js";
 import { everyPowerCut, faultyDevice } from "../../support/faulty-device.js";
 import { FIRST, KIB, makeVolume, SECOND, THIRD, TRUECRYPT_FIRST, writeAt } from "../../support/volumes.js";

@@ -1,7 +1,7 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { openDisk } from "../../../dist/src/disk/image.js";
+import { openDisk } from "../../../dist/src/disk/image/image.js";
 import { withScratchFolder } from "../../../dist/src/host/folders.js";
 import { runTool, tryTool } from "../../../dist/src/host/run.js";
 import { using } from "../../../dist/src/host/using.js";
@@ -10,7 +10,7 @@ import {
   installIntegration,
   rehearse,
   removeIntegration,
-} from "../../../dist/src/system/linux/prepare.js";
+} from "../../../dist/src/system/linux/integrate-offline.js";
 import { debianGuest } from "../../../dist/vm-images/debian.js";
 import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { partitionedDisk, sha256Of } from "../../support/disks.js";

@@ -1,6 +1,6 @@
 // What happens to a live conversion on stock Debian at a pause, a restart, hibernation and a change of password.
 import test from "ava";
-import { waitForPrompt } from "../../../dist/harness/prompt.js";
+import { waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
 import { liveGuest, PASSWORD, ROOT_OFFSET } from "../../support/live/guest.js";
 
 const NEW_PASSWORD = "another live password";

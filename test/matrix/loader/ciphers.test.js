@@ -1,5 +1,5 @@
 import test from "ava";
-import { CIPHER_ID, FORMAT_ID } from "../../../dist/src/system/layout.js";
+import { CIPHER_ID, FORMAT_ID } from "../../../dist/src/system/format/layout.js";
 import { testVariant } from "../../support/loader/variants.js";
 
 for (const cipher of Object.keys(CIPHER_ID)) {

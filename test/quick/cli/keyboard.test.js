@@ -1,5 +1,5 @@
 import test from "ava";
-import { layoutWarning, machineLayout } from "../../../dist/src/system/keyboard.js";
+import { layoutWarning, machineLayout } from "../../../dist/src/system/keys/keyboard.js";
 import { fileWith, scratch } from "../../support/cli.js";
 
 test("a password is warned of only if the layout moves one of its characters", (t) => {

@@ -3,7 +3,7 @@ import { convert } from "../../../dist/src/convert/engine.js";
 import { openJournal } from "../../../dist/src/convert/journal.js";
 import { recover } from "../../../dist/src/convert/recover.js";
 import { crc32 } from "../../../dist/src/crypto/crc32.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { seededBytes } from "../../support/disks.js";
 import {
   dataOf,

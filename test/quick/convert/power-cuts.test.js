@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import test from "ava";
 import { convert } from "../../../dist/src/convert/engine.js";
 import { recover } from "../../../dist/src/convert/recover.js";
-import { steadyView } from "../../../dist/src/convert/view.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { steadyView } from "../../../dist/src/convert/steady-view.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { CUT_MODES, everyPowerCut } from "../../support/faulty-device.js";
 import {
   cipher,

@@ -2,13 +2,13 @@ import { createCipheriv } from "node:crypto";
 import { ecb as nobleEcb } from "@noble/ciphers/aes.js";
 import test from "ava";
 import fc from "fast-check";
-import { createBlockCipher } from "../../../dist/src/crypto/block-cipher.js";
 import { discard } from "../../../dist/src/crypto/bytes.js";
-import { CIPHERS, keyBytes } from "../../../dist/src/crypto/ciphers.js";
+import { createBlockCipher } from "../../../dist/src/crypto/ciphers/block-cipher.js";
+import { CIPHERS, keyBytes } from "../../../dist/src/crypto/ciphers/ciphers.js";
 import { fingerprintSectors } from "../../../dist/src/crypto/fingerprint.js";
-import { createDataCipher, createHeaderCipher } from "../../../dist/src/crypto/modes.js";
-import { createXts, portablePass } from "../../../dist/src/crypto/xts.js";
-import { createXtsPool } from "../../../dist/src/crypto/xts-pool.js";
+import { createDataCipher, createHeaderCipher } from "../../../dist/src/crypto/modes/modes.js";
+import { createXts, portablePass } from "../../../dist/src/crypto/modes/xts.js";
+import { createXtsPool } from "../../../dist/src/crypto/modes/xts-pool.js";
 import { referenceDecrypt, seededBytes } from "../../support/reference-modes.js";
 
 const key = seededBytes("key", 192);

@@ -2,9 +2,9 @@ import { createHash, pbkdf2Sync } from "node:crypto";
 import test from "ava";
 import { execa } from "execa";
 import { argon2id as otherArgon2id, whirlpool } from "hash-wasm";
-import { deriveArgon2id } from "../../../dist/src/crypto/argon2.js";
-import { hash } from "../../../dist/src/crypto/hash.js";
-import { argon2id, pbkdf2, pbkdf2Stream } from "../../../dist/src/crypto/kdf.js";
+import { deriveArgon2id } from "../../../dist/src/crypto/kdf/argon2.js";
+import { hash } from "../../../dist/src/crypto/kdf/hash.js";
+import { argon2id, pbkdf2, pbkdf2Stream } from "../../../dist/src/crypto/kdf/kdf.js";
 import { seededBytes } from "../../support/reference-modes.js";
 
 const OPENSSL = { sha512: "sha512", sha256: "sha256", sha1: "sha1", ripemd160: "ripemd160", blake2s: "blake2s256" };
@@ -104,7 +104,7 @@ test("an abort rejects running and waiting work with its reason, and frees the t
 
 test("a process stays for pending work, and ends once the rest is given up", async (t) => {
   const script = `
-    import { pbkdf2, pbkdf2Stream } from ${JSON.stringify(import.meta.resolve("../../../dist/src/crypto/kdf.js"))};
+    import { pbkdf2, pbkdf2Stream } from ${JSON.stringify(import.meta.resolve("../../../dist/src/crypto/kdf/kdf.js"))};
     const bytes = new Uint8Array(8);
     await pbkdf2("blake2s", bytes, bytes, 5000, 32);
     await pbkdf2("blake2s", bytes, bytes, 5000, 32);

@@ -1,9 +1,9 @@
 import test from "ava";
-import { deriveArgon2id } from "../../../dist/src/crypto/argon2.js";
 import { fingerprintSectors } from "../../../dist/src/crypto/fingerprint.js";
-import { DIGEST_BYTES, derivePbkdf2Block } from "../../../dist/src/crypto/hash.js";
+import { deriveArgon2id } from "../../../dist/src/crypto/kdf/argon2.js";
+import { DIGEST_BYTES, derivePbkdf2Block } from "../../../dist/src/crypto/kdf/hash.js";
 import { acquireKernel } from "../../../dist/src/crypto/kernel.js";
-import { createXts } from "../../../dist/src/crypto/xts.js";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
 import { seededBytes } from "../../support/reference-modes.js";
 
 /** The whole memory of the instance that was released last. */

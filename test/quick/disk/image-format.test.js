@@ -1,6 +1,6 @@
 import test from "ava";
-import { formatOf } from "../../../dist/src/disk/image-format.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { formatOf } from "../../../dist/src/disk/image/format.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 
 function withBadSector(bytes, sector) {
   const device = memoryDevice(bytes);

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import test from "ava";
-import { connectNbd } from "../../../dist/src/disk/nbd-client.js";
+import { connectNbd } from "../../../dist/src/disk/nbd/client.js";
 import { TrackzeroError } from "../../../dist/src/errors.js";
 import { scratch } from "../../support/cli.js";
 import { COMMAND, optionBytes, requestBytes } from "../../support/nbd-wire.js";

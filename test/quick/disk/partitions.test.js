@@ -4,7 +4,7 @@ import test from "ava";
 import { execaSync } from "execa";
 import fc from "fast-check";
 import { crc32 } from "../../../dist/src/crypto/crc32.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { endSectorOf, readPartitionTable } from "../../../dist/src/disk/partitions.js";
 import { RefusedError } from "../../../dist/src/errors.js";
 import { requireTool } from "../../../dist/src/host/tools.js";

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { recallMeasurement, rememberMeasurement } from "../../../dist/src/host/accelerator-cache.js";
-import { compareAccelerators } from "../../../dist/src/host/accelerator-probe.js";
+import { recallMeasurement, rememberMeasurement } from "../../../dist/src/qemu/accelerator-cache.js";
+import { compareAccelerators } from "../../../dist/src/qemu/accelerator-probe.js";
 import { fileWith, scratch } from "../../support/cli.js";
 
 const FAST = { verdict: "fast", detail: "figures" };

@@ -7,7 +7,7 @@ import { runScenario, SCENARIOS } from "../../../dist/harness/index.js";
 import { findPlaintext } from "../../../dist/harness/plaintext-scan.js";
 import { htmlReport } from "../../../dist/harness/report/html.js";
 import { junitReport } from "../../../dist/harness/report/junit.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { cached } from "../../../dist/vm-images/cache.js";
 import { scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 

@@ -1,5 +1,5 @@
 import test from "ava";
-import { stallDetector } from "../../../dist/harness/driver/stall.js";
+import { stallDetector } from "../../../dist/src/qemu/stall.js";
 
 const AN_HOUR = 3600;
 const halted = (n) => `RIP=${n} HLT=1`;

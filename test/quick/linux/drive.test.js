@@ -1,7 +1,7 @@
 import { truncateSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { LAYOUT } from "../../../dist/src/system/layout.js";
+import { LAYOUT } from "../../../dist/src/system/format/layout.js";
 import { scratch } from "../../support/cli.js";
 import { partitionedDisk } from "../../support/disks.js";
 import { runWith } from "../../support/linux-shell.js";

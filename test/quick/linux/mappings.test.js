@@ -1,6 +1,6 @@
 import test from "ava";
-import { cipherRow } from "../../../dist/src/crypto/ciphers.js";
-import { CIPHER_ID } from "../../../dist/src/system/layout.js";
+import { cipherRow } from "../../../dist/src/crypto/ciphers/ciphers.js";
+import { CIPHER_ID } from "../../../dist/src/system/format/layout.js";
 import { runWith } from "../../support/linux-shell.js";
 
 const KEYS = Buffer.from(Array.from({ length: 256 }, (_, index) => index));

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { createXts } from "../../../dist/src/crypto/xts.js";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
 import { withScratchFolder } from "../../../dist/src/host/folders.js";
 import { runTool } from "../../../dist/src/host/run.js";
 import { createPartitioned, writeAt } from "../../../dist/vm-images/disk-image.js";

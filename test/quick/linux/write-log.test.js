@@ -1,7 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { readBytes } from "../../../dist/src/disk/block-device.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { logWrites } from "../../../dist/src/system/linux/write-log.js";
 
 const SIZE = 300_000;

@@ -3,12 +3,12 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import test from "ava";
 import { openJournal } from "../../../dist/src/convert/journal.js";
 import { readBytes, readSectors, writeSectors } from "../../../dist/src/disk/block-device.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { convertDrive } from "../../../dist/src/system/conversion.js";
-import { findDescriptor, reopenDrive, unlockDrive } from "../../../dist/src/system/drive.js";
-import { removeLoader } from "../../../dist/src/system/install.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { convertDrive } from "../../../dist/src/system/actions/conversion.js";
+import { encryptedView, plaintextView } from "../../../dist/src/system/behind-vm/guest-views.js";
+import { findDescriptor, reopenDrive, unlockDrive } from "../../../dist/src/system/drive/drive.js";
+import { removeLoader } from "../../../dist/src/system/firmware/bios/install.js";
 import { encryptSystem } from "../../../dist/src/system/operations.js";
-import { encryptedView, plaintextView } from "../../../dist/src/system/run/guest-views.js";
 import { mbrDisk, seededBytes } from "../../support/disks.js";
 import { PASSWORD, systemFixture } from "../../support/system.js";
 

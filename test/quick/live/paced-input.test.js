@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import test from "ava";
-import { pacedInput } from "../../../dist/src/system/run/paced-input.js";
+import { pacedInput } from "../../../dist/src/system/behind-vm/paced-input.js";
 
 test("a paste reaches the BIOS whole and in small pieces, and a function key in one", async (t) => {
   const [stream, pieces] = [pacedInput(), []];

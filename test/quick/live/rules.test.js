@@ -3,10 +3,10 @@ import { dirname, join } from "node:path";
 import test from "ava";
 import { parseBootState } from "../../../dist/src/system/live/boot-state.js";
 import { refuseWithoutMemory } from "../../../dist/src/system/live/memory.js";
-import { directionOrdered, parseOrder } from "../../../dist/src/system/live/order.js";
-import { isRunningSystemDisk } from "../../../dist/src/system/live/route.js";
+import { directionOrdered, parseOrder } from "../../../dist/src/system/live/request-and-outcome.js";
 import { unitCommand } from "../../../dist/src/system/live/service.js";
 import { ioctl, tryLock } from "../../../dist/src/system/live/syscalls.js";
+import { isRunningSystemDisk } from "../../../dist/src/system/live/system-disk.js";
 import { fileWith, root, scratch } from "../../support/cli.js";
 
 const ORDER = { version: 1, driveId: "drive", wish: "encrypt", bootId: "first" };

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { readFileSync, truncateSync } from "node:fs";
 import test from "ava";
 import { openFileDevice } from "../../../dist/src/disk/file-device.js";
-import { withInlineTransfers } from "../../../dist/src/disk/inline-io.js";
+import { withInlineTransfers } from "../../../dist/src/disk/layers/inline-io.js";
 import { fileWith, scratch } from "../../support/cli.js";
 
 test("small and large transfers reach the file, and every error is still reported", async (t) => {

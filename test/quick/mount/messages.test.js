@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { json } from "node:stream/consumers";
 import test from "ava";
 import { RefusedError } from "../../../dist/src/errors.js";
-import { answerRequests, ask } from "../../../dist/src/mount/messages.js";
+import { answerRequests, ask } from "../../../dist/src/mount/runtime/messages.js";
 import { scratch } from "../../support/cli.js";
 
 test("errors keep their kind, and other versions and malformed text are turned away unquoted", async (t) => {

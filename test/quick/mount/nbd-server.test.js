@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import test from "ava";
 import { execa } from "execa";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { serveNbd } from "../../../dist/src/disk/nbd-server.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { serveNbd } from "../../../dist/src/disk/nbd/server.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { COMMAND, FUA, greet, openExport, optionBytes, requestBytes } from "../../support/nbd-wire.js";
 

@@ -2,9 +2,9 @@ import { mkdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import test from "ava";
-import { readFavorites } from "../../../dist/src/mount/favorites.js";
-import { readHistory } from "../../../dist/src/mount/history.js";
-import { changeSetting, DEFAULT_SETTINGS, readSettings } from "../../../dist/src/mount/settings.js";
+import { readFavorites } from "../../../dist/src/mount/settings/favorites.js";
+import { readHistory } from "../../../dist/src/mount/settings/history.js";
+import { changeSetting, DEFAULT_SETTINGS, readSettings } from "../../../dist/src/mount/settings/settings.js";
 import { scratch } from "../../support/cli.js";
 
 function saved(t, name, contents) {

@@ -2,11 +2,16 @@ import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "n
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
-import { buildRescueIso, readRescueIso } from "../../../dist/rescue/iso.js";
-import { APPLICATION_USE_OFFSET } from "../../../dist/rescue/iso9660.js";
-import { planGeometry } from "../../../dist/src/system/geometry.js";
-import { bootCode, isBootCodeIntact, isLoaderIntact, loaderImage } from "../../../dist/src/system/loader/image.js";
-import { assemble, loaderProgram, programBytes } from "../../../dist/src/system/loader/programs.js";
+import {
+  bootCode,
+  isBootCodeIntact,
+  isLoaderIntact,
+  loaderImage,
+} from "../../../dist/src/system/firmware/bios/loader-image.js";
+import { assemble, loaderProgram, programBytes } from "../../../dist/src/system/firmware/bios/programs.js";
+import { planGeometry } from "../../../dist/src/system/format/geometry.js";
+import { buildRescueIso, readRescueIso } from "../../../dist/src/system/rescue/iso.js";
+import { APPLICATION_USE_OFFSET } from "../../../dist/src/system/rescue/iso9660.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { seededBytes } from "../../support/disks.js";
 

@@ -2,9 +2,9 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { checkNewCredentials, kdfPassword, passwordBytes } from "../../../dist/src/volume/credentials.js";
 import { generateKeyfile } from "../../../dist/src/volume/index.js";
-import { passwordFromText } from "../../../dist/src/volume/password-text.js";
+import { checkNewCredentials, kdfPassword, passwordBytes } from "../../../dist/src/volume/unlock/credentials.js";
+import { passwordFromText } from "../../../dist/src/volume/unlock/password-text.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { cheap, FIRST, infoOf, MIB, makeVolume, probe } from "../../support/volumes.js";
 

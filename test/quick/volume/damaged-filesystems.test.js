@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import fc from "fast-check";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { TrackzeroError } from "../../../dist/src/errors.js";
 import { encodeLongName, encodeShortEntry } from "../../../dist/src/volume/fat/entries.js";
 import { openFat, requireEntry } from "../../../dist/src/volume/fat/reader.js";

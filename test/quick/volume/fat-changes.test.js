@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import test from "ava";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { openFileSystem } from "../../../dist/src/volume/fat/filesystem.js";
 import { makeShortName } from "../../../dist/src/volume/fat/names.js";
 import { openFat, ROOT } from "../../../dist/src/volume/fat/reader.js";

@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { openFileSystem } from "../../../dist/src/volume/fat/filesystem.js";
 import { ROOT } from "../../../dist/src/volume/fat/reader.js";
 import { fileWith, scratch } from "../../support/cli.js";

@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { encodeLongName, encodeShortEntry } from "../../../dist/src/volume/fat/entries.js";
 import { openFileSystem } from "../../../dist/src/volume/fat/filesystem.js";
 import { nameKey } from "../../../dist/src/volume/fat/names.js";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import test from "ava";
 import fc from "fast-check";
 import { openFileDevice } from "../../../dist/src/disk/file-device.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { using } from "../../../dist/src/host/using.js";
 import { formatFat, planFat } from "../../../dist/src/volume/fat/format.js";
 import { getFiles, listFiles, putFiles } from "../../../dist/src/volume/index.js";

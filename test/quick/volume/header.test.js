@@ -3,10 +3,10 @@ import test from "ava";
 import fc from "fast-check";
 import { crc32 } from "../../../dist/src/crypto/crc32.js";
 import { TrackzeroError } from "../../../dist/src/errors.js";
-import { decodeHeader, encodeHeader, sealHeader, unsealHeader } from "../../../dist/src/volume/header.js";
-import { argon2Cost, iterationsFor } from "../../../dist/src/volume/kdf-table.js";
-import { dataArea, hasOldLayout } from "../../../dist/src/volume/layout.js";
-import { planTrials } from "../../../dist/src/volume/trials.js";
+import { decodeHeader, encodeHeader, sealHeader, unsealHeader } from "../../../dist/src/volume/header/header.js";
+import { dataArea, hasOldLayout } from "../../../dist/src/volume/header/layout.js";
+import { argon2Cost, iterationsFor } from "../../../dist/src/volume/unlock/kdf-table.js";
+import { planTrials } from "../../../dist/src/volume/unlock/trial-order.js";
 
 const HEADER = {
   magic: "VERA",

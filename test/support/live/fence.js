@@ -2,9 +2,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { withVm } from "../../../dist/harness/index.js";
-import { unlock } from "../../../dist/harness/prompt.js";
-import { IN_MEMORY_COMMAND } from "../../../dist/src/system/live/stage.js";
-import { systemStatus } from "../../../dist/src/system/status.js";
+import { unlock } from "../../../dist/src/system/boot-test/password-prompt.js";
+import { IN_MEMORY_COMMAND } from "../../../dist/src/system/live/copy-to-ram.js";
+import { systemStatus } from "../../../dist/src/system/preflight/status.js";
 import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { smallGuest } from "../../../dist/vm-images/small.js";
 import { scratch, trackzeroJson } from "../cli.js";

@@ -1,7 +1,7 @@
 // Calls for the monitor on seeded random data, with what the host's code makes of the same.
 import { createHash, createHmac, pbkdf2Sync } from "node:crypto";
-import { xtsKeyBytes } from "../../../dist/src/crypto/ciphers.js";
-import { createXts } from "../../../dist/src/crypto/xts.js";
+import { xtsKeyBytes } from "../../../dist/src/crypto/ciphers/ciphers.js";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
 import { digestCall, hmacCalls, pbkdf2Calls, seededBytes, setKeyCall, xtsCalls } from "./cases.js";
 
 /** Either side of where the padding needs another block. */

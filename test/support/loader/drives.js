@@ -3,26 +3,26 @@ import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { withVm } from "../../../dist/harness/index.js";
-import { unlock as unlockAtPrompt } from "../../../dist/harness/prompt.js";
+import { convert } from "../../../dist/src/convert/engine.js";
+import { peekJournal } from "../../../dist/src/convert/journal.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { serveNbd } from "../../../dist/src/disk/nbd/server.js";
+import { withScratchFolder } from "../../../dist/src/host/folders.js";
+import { unlock as unlockAtPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
 import {
   answerQuestion,
   chooseRepair,
   enterPassword,
   expectOutcome,
   returnToFirstScreen,
-} from "../../../dist/harness/repair-menu.js";
-import { buildRescueIso } from "../../../dist/rescue/iso.js";
-import { convert } from "../../../dist/src/convert/engine.js";
-import { peekJournal } from "../../../dist/src/convert/journal.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { serveNbd } from "../../../dist/src/disk/nbd-server.js";
-import { withScratchFolder } from "../../../dist/src/host/folders.js";
-import { storeKeyData, unlockDrive } from "../../../dist/src/system/drive.js";
-import { SYSTEM_FORMATS } from "../../../dist/src/system/formats.js";
-import { planGeometry } from "../../../dist/src/system/geometry.js";
-import { installLoader, removeLoader } from "../../../dist/src/system/install.js";
-import { newDriveKey, sealKeyData } from "../../../dist/src/system/key-data.js";
-import { writeLoader } from "../../../dist/src/system/track.js";
+} from "../../../dist/src/system/boot-test/repair-menu.js";
+import { storeKeyData, unlockDrive } from "../../../dist/src/system/drive/drive.js";
+import { writeLoader } from "../../../dist/src/system/firmware/bios/first-track.js";
+import { installLoader, removeLoader } from "../../../dist/src/system/firmware/bios/install.js";
+import { planGeometry } from "../../../dist/src/system/format/geometry.js";
+import { SYSTEM_FORMATS } from "../../../dist/src/system/format/header-formats.js";
+import { newDriveKey, sealKeyData } from "../../../dist/src/system/keys/key-data.js";
+import { buildRescueIso } from "../../../dist/src/system/rescue/iso.js";
 import { scratch } from "../cli.js";
 import { gptDisk, mbrDisk } from "../disks.js";
 import { faultyDevice } from "../faulty-device.js";

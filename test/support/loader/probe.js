@@ -1,5 +1,5 @@
 // Drives probe.asm, which a test drive has for its original boot code.
-import { assemble } from "../../../dist/src/system/loader/programs.js";
+import { assemble } from "../../../dist/src/system/firmware/bios/programs.js";
 
 const BOOT_DRIVE_AT = 0x1000;
 const FRAME = 0x2000;

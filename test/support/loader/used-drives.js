@@ -1,5 +1,5 @@
 // Encrypted drives with real file systems, and a way to try many changes to one in a single boot.
-import { waitForPrompt } from "../../../dist/harness/prompt.js";
+import { waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
 import { makeDrive, repair, sectorsOf } from "./drives.js";
 import { mkext, sfdisk } from "./outside-tools.js";
 

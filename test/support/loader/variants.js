@@ -1,6 +1,6 @@
-import { hasHandedOff, waitForPrompt } from "../../../dist/harness/prompt.js";
-import { HANDOFF_OFFSET, LOADER_SECTORS, RESERVED_BYTES } from "../../../dist/src/system/layout.js";
-import { loaderProgram, programBytes } from "../../../dist/src/system/loader/programs.js";
+import { hasHandedOff, waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
+import { loaderProgram, programBytes } from "../../../dist/src/system/firmware/bios/programs.js";
+import { HANDOFF_OFFSET, LOADER_SECTORS, RESERVED_BYTES } from "../../../dist/src/system/format/layout.js";
 import { boot, cutInZone, decryptedOnHost, differences, makeDrive, PASSWORD, rescueIso, sectorsOf } from "./drives.js";
 import { openProbe } from "./probe.js";
 

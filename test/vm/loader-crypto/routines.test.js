@@ -1,5 +1,5 @@
 import test from "ava";
-import { CIPHERS } from "../../../dist/src/crypto/ciphers.js";
+import { CIPHERS } from "../../../dist/src/crypto/ciphers/ciphers.js";
 import { checkCalls, pbkdf2Calls, seededBytes } from "../../support/loader-crypto/cases.js";
 import { comparedCipherCalls, comparedHashCalls } from "../../support/loader-crypto/compared.js";
 import { CPU_AES, qemu, runCalls } from "../../support/loader-crypto/monitor.js";

@@ -1,9 +1,9 @@
 // The loader's check before it writes, on drives that other programs have changed.
 import test from "ava";
-import { waitForPrompt } from "../../../dist/harness/prompt.js";
-import { enterPassword, expectOutcome, returnToFirstScreen } from "../../../dist/harness/repair-menu.js";
-import { createXts } from "../../../dist/src/crypto/xts.js";
-import { KEY_DATA_SECTOR, NOTE_SECTOR } from "../../../dist/src/system/layout.js";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
+import { waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
+import { enterPassword, expectOutcome, returnToFirstScreen } from "../../../dist/src/system/boot-test/repair-menu.js";
+import { KEY_DATA_SECTOR, NOTE_SECTOR } from "../../../dist/src/system/format/layout.js";
 import { seededBytes } from "../../support/disks.js";
 import {
   boot,

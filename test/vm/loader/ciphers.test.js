@@ -1,5 +1,5 @@
 import test from "ava";
-import { CIPHER_ID } from "../../../dist/src/system/layout.js";
+import { CIPHER_ID } from "../../../dist/src/system/format/layout.js";
 import { testVariant } from "../../support/loader/variants.js";
 
 // test/matrix has every pairing of cipher, key derivation and processor.

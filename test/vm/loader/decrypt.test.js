@@ -3,18 +3,18 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import {
   answerQuestion,
   chooseRepair,
   enterPassword,
   expectOutcome,
   returnToFirstScreen,
-} from "../../../dist/harness/repair-menu.js";
-import { createXts } from "../../../dist/src/crypto/xts.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { readKeyData, sealKeyData } from "../../../dist/src/system/key-data.js";
-import { writeNote } from "../../../dist/src/system/notes.js";
-import { loaderHealth } from "../../../dist/src/system/track.js";
+} from "../../../dist/src/system/boot-test/repair-menu.js";
+import { loaderHealth } from "../../../dist/src/system/firmware/bios/first-track.js";
+import { writeNote } from "../../../dist/src/system/format/notes.js";
+import { readKeyData, sealKeyData } from "../../../dist/src/system/keys/key-data.js";
 import { scratch } from "../../support/cli.js";
 import { partitionedDisk } from "../../support/disks.js";
 import {

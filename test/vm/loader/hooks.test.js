@@ -1,11 +1,11 @@
 // The INT 13h and E820 hooks and the hand-off block, as the original boot code finds them.
 import test from "ava";
 import { createJournal } from "../../../dist/src/convert/journal.js";
-import { createXts } from "../../../dist/src/crypto/xts.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { encodeDescriptor } from "../../../dist/src/system/descriptor.js";
-import { HANDOFF, HANDOFF_BYTES, HANDOFF_OFFSET, RESERVED_BYTES } from "../../../dist/src/system/layout.js";
-import { assemble } from "../../../dist/src/system/loader/programs.js";
+import { createXts } from "../../../dist/src/crypto/modes/xts.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { assemble } from "../../../dist/src/system/firmware/bios/programs.js";
+import { encodeDescriptor } from "../../../dist/src/system/format/descriptor.js";
+import { HANDOFF, HANDOFF_BYTES, HANDOFF_OFFSET, RESERVED_BYTES } from "../../../dist/src/system/format/layout.js";
 import { seededBytes } from "../../support/disks.js";
 import {
   boot,

@@ -1,9 +1,14 @@
 // From the boot sector to "Unlocked."
 import test from "ava";
-import { answerPrompt, hasHandedOff, readReservedMemory, waitForPrompt } from "../../../dist/harness/prompt.js";
 import { createJournal } from "../../../dist/src/convert/journal.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { HANDOFF, HANDOFF_OFFSET } from "../../../dist/src/system/layout.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import {
+  answerPrompt,
+  hasHandedOff,
+  readReservedMemory,
+  waitForPrompt,
+} from "../../../dist/src/system/boot-test/password-prompt.js";
+import { HANDOFF, HANDOFF_OFFSET } from "../../../dist/src/system/format/layout.js";
 import {
   boot,
   changePassword,

@@ -1,12 +1,12 @@
 // Half-converted drives boot, and the loader's recovery is the host's.
 import test from "ava";
-import { answerQuestion, enterPassword } from "../../../dist/harness/repair-menu.js";
 import { openJournal } from "../../../dist/src/convert/journal.js";
 import { HEAD } from "../../../dist/src/convert/record-layout.js";
 import { recover } from "../../../dist/src/convert/recover.js";
 import { crc32 } from "../../../dist/src/crypto/crc32.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { writeLoader } from "../../../dist/src/system/track.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { answerQuestion, enterPassword } from "../../../dist/src/system/boot-test/repair-menu.js";
+import { writeLoader } from "../../../dist/src/system/firmware/bios/first-track.js";
 import {
   boot,
   convertOnHost,

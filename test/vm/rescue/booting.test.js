@@ -1,11 +1,11 @@
 // Starting a drive from its rescue disk.
 import { readFileSync, writeFileSync } from "node:fs";
 import test from "ava";
-import { waitForPrompt } from "../../../dist/harness/prompt.js";
-import { answerQuestion, enterPassword } from "../../../dist/harness/repair-menu.js";
-import { testBootRescue } from "../../../dist/harness/rescue-boot.js";
-import { PAYLOAD } from "../../../dist/rescue/layout.js";
 import { runTool } from "../../../dist/src/host/run.js";
+import { waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
+import { answerQuestion, enterPassword } from "../../../dist/src/system/boot-test/repair-menu.js";
+import { testBootRescue } from "../../../dist/src/system/boot-test/rescue-boot.js";
+import { PAYLOAD } from "../../../dist/src/system/rescue/iso-layout.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import {
   boot,

@@ -1,6 +1,6 @@
 // The rescue disk's check before it writes, on drives that other programs have changed.
 import test from "ava";
-import { NOTE, NOTE_BYTES } from "../../../dist/src/system/layout.js";
+import { NOTE, NOTE_BYTES } from "../../../dist/src/system/format/layout.js";
 import { seededBytes } from "../../support/disks.js";
 import {
   boot,

@@ -1,11 +1,11 @@
 // The rescue disk on drives whose original boot code is the probe. scenarios.test.js has it on a Linux guest.
 import test from "ava";
-import { answerPrompt, waitForPrompt } from "../../../dist/harness/prompt.js";
-import { answerQuestion, enterPassword } from "../../../dist/harness/repair-menu.js";
-import { memoryDevice } from "../../../dist/src/disk/memory-device.js";
-import { findDescriptor } from "../../../dist/src/system/drive.js";
-import { readKeyData, sealKeyData } from "../../../dist/src/system/key-data.js";
-import { isBootCodeIntact } from "../../../dist/src/system/loader/image.js";
+import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
+import { answerPrompt, waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
+import { answerQuestion, enterPassword } from "../../../dist/src/system/boot-test/repair-menu.js";
+import { findDescriptor } from "../../../dist/src/system/drive/drive.js";
+import { isBootCodeIntact } from "../../../dist/src/system/firmware/bios/loader-image.js";
+import { readKeyData, sealKeyData } from "../../../dist/src/system/keys/key-data.js";
 import { seededBytes } from "../../support/disks.js";
 import {
   boot,

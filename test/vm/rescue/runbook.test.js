@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { answerPrompt, waitForPrompt } from "../../../dist/harness/prompt.js";
+import { answerPrompt, waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
 import { root } from "../../support/cli.js";
 import { boot, DECRYPTION, makeDrive, repair, rescueIso, sectorsOf } from "../../support/loader/drives.js";
 

@@ -1,6 +1,6 @@
 import test from "ava";
-import { waitDuringBoot } from "../../../dist/harness/driver/boot-wait.js";
 import { pretest, withVm } from "../../../dist/harness/index.js";
+import { waitDuringBoot } from "../../../dist/src/qemu/boot-wait.js";
 import { fileWith, scratch } from "../../support/cli.js";
 
 // mov si, 0x7c40; then lodsb and INT 10h up to a zero byte.

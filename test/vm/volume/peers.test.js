@@ -4,8 +4,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { smallGuest, withVm } from "../../../dist/harness/index.js";
+import { ciphersFor } from "../../../dist/src/volume/create/choose-format.js";
 import { createHiddenVolume, getFiles, putFiles } from "../../../dist/src/volume/index.js";
-import { ciphersFor } from "../../../dist/src/volume/recipe.js";
 import { fileWith, scratch } from "../../support/cli.js";
 import { cheap, FIRST, KIB, MIB, makeVolume, probe, readAt, SECOND, tool, withVolume } from "../../support/volumes.js";
 

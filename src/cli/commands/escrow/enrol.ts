@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { enrolInEscrow } from "../../../system/escrow/enrol.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult } from "../../output.js";
-import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../secrets.js";
+import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../password-options.js";
 import { DISK_ARGUMENT } from "../../system-options.js";
 
 interface Flags extends CommonFlags, PasswordFlags {

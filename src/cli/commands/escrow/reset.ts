@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { resetFromEscrow } from "../../../system/escrow/reset.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult, say } from "../../output.js";
-import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials } from "../../secrets.js";
+import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials } from "../../password-options.js";
 import { mayOverwrite } from "../../system-options.js";
 
 interface Flags extends CommonFlags, NewPasswordFlags {

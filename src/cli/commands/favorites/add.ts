@@ -1,8 +1,8 @@
 // `trackzero favorites add`: remembers a volume and how to mount it.
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import { addFavorite } from "../../../mount/favorites.js";
-import { KDF_NAMES } from "../../../volume/kdf-table.js";
+import { addFavorite } from "../../../mount/settings/favorites.js";
+import { KDF_NAMES } from "../../../volume/unlock/kdf-table.js";
 import {
   type AccessFlags,
   addFilesystemOptions,

@@ -1,7 +1,7 @@
 // `trackzero favorites at-login`: shows or sets whether the favourite volumes are mounted at login.
 import type { Command } from "commander";
-import { autostartPath, mountsAtLogin, setMountAtLogin } from "../../../mount/autostart.js";
-import { readField, yesOrNo } from "../../../mount/user-files.js";
+import { autostartPath, mountsAtLogin, setMountAtLogin } from "../../../mount/settings/autostart.js";
+import { readField, yesOrNo } from "../../../mount/settings/user-files.js";
 import { type CommonFlags, printResult } from "../../output.js";
 
 export function define(command: Command): void {

@@ -2,8 +2,8 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { errorMessage } from "../../../errors.js";
-import { favoritesNamed, readFavorites } from "../../../mount/favorites.js";
-import { readSettings } from "../../../mount/settings.js";
+import { favoritesNamed, readFavorites } from "../../../mount/settings/favorites.js";
+import { readSettings } from "../../../mount/settings/settings.js";
 import { addMountOptions, type MountFlags, mountOptionsFrom, passwordSourceFrom } from "../../mount-flags.js";
 import { mountedLine, mounter } from "../../mounting.js";
 import { printResult, say } from "../../output.js";

@@ -1,6 +1,6 @@
 // `trackzero favorites remove`: takes a volume off the list of favourites.
 import type { Command } from "commander";
-import { removeFavorite } from "../../../mount/favorites.js";
+import { removeFavorite } from "../../../mount/settings/favorites.js";
 import { type CommonFlags, printResult } from "../../output.js";
 
 export function define(command: Command): void {

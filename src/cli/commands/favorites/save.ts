@@ -1,6 +1,6 @@
 // `trackzero favorites save`: adds the volumes that are mounted now to the favourites.
 import type { Command } from "commander";
-import { saveMountedAsFavorites } from "../../../mount/favorites.js";
+import { saveMountedAsFavorites } from "../../../mount/settings/favorites.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult, say } from "../../output.js";
 

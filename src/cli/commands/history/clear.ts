@@ -1,6 +1,6 @@
 // `trackzero history clear`: erases the list of recently mounted volumes.
 import type { Command } from "commander";
-import { clearHistory } from "../../../mount/history.js";
+import { clearHistory } from "../../../mount/settings/history.js";
 import { type CommonFlags, printResult } from "../../output.js";
 
 export function define(command: Command): void {

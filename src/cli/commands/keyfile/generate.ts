@@ -1,7 +1,7 @@
 // `trackzero keyfile generate`: makes a keyfile of random bytes.
 import type { Command } from "commander";
 import { parseSize } from "../../../sizes.js";
-import { generateKeyfile, MIN_GENERATED_KEYFILE_BYTES } from "../../../volume/keyfiles.js";
+import { generateKeyfile, MIN_GENERATED_KEYFILE_BYTES } from "../../../volume/unlock/keyfiles.js";
 import { type CommonFlags, printResult } from "../../output.js";
 import { agreeToReplace } from "../../overwrite.js";
 

@@ -1,9 +1,9 @@
 // `trackzero rescue create`: makes another rescue disk for an encrypted system drive.
 import type { Command } from "commander";
-import { createRescueDisk } from "../../../system/rescue-disk.js";
+import { createRescueDisk } from "../../../system/rescue/rescue-disk.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult } from "../../output.js";
-import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../secrets.js";
+import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../password-options.js";
 import { DISK_ARGUMENT, mayOverwrite } from "../../system-options.js";
 
 export function define(command: Command): void {

@@ -1,10 +1,10 @@
 // `trackzero rescue verify`: checks that a rescue disk is undamaged, belongs to a drive, and boots.
 import type { Command } from "commander";
-import { verifyRescueDisk } from "../../../system/rescue-disk.js";
+import { verifyRescueDisk } from "../../../system/rescue/rescue-disk.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult } from "../../output.js";
+import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../password-options.js";
 import { hasTerminal } from "../../prompts.js";
-import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../secrets.js";
 
 interface Flags extends CommonFlags, PasswordFlags {
   readonly disk: string;

@@ -1,6 +1,6 @@
 // `trackzero settings set`: changes one setting, or puts it back to its default.
 import type { Command } from "commander";
-import { changeSetting } from "../../../mount/settings.js";
+import { changeSetting } from "../../../mount/settings/settings.js";
 import type { CommonFlags } from "../../output.js";
 import { printSettings } from "../settings.js";
 

@@ -1,9 +1,9 @@
 // `trackzero system decrypt`: decrypts a system drive in place, and removes the password prompt from its boot.
 import type { Command } from "commander";
-import type { DecryptOptions } from "../../../system/conversion.js";
+import type { DecryptOptions } from "../../../system/actions/conversion.js";
 import { decryptSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
-import { readCredentials } from "../../secrets.js";
+import { readCredentials } from "../../password-options.js";
 import {
   addBackgroundOption,
   addEscrowOption,

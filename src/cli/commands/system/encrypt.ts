@@ -1,14 +1,14 @@
 // `trackzero system encrypt`: encrypts an installed system in place, or reverses a paused decryption.
 import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
-import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/formats.js";
+import { isBeingDecrypted } from "../../../system/actions/turn-round.js";
+import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/format/header-formats.js";
 import { encryptSystem } from "../../../system/operations.js";
-import { isBeingDecrypted } from "../../../system/turn-round.js";
 import { withoutWarnings } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { oneOf } from "../../parsers.js";
+import { readCredentials } from "../../password-options.js";
 import { hasTerminal } from "../../prompts.js";
-import { readCredentials } from "../../secrets.js";
 import {
   addRunOptions,
   addScopeOptions,

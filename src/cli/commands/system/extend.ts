@@ -2,7 +2,7 @@
 import type { Command } from "commander";
 import { extendSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
-import { readCredentials } from "../../secrets.js";
+import { readCredentials } from "../../password-options.js";
 import {
   addBackgroundOption,
   addEscrowOption,

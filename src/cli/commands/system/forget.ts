@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { forgetSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult, say } from "../../output.js";
-import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../secrets.js";
+import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../password-options.js";
 import { addEscrowOption, confirmAtTerminal, DISK_ARGUMENT, partitionNumbers } from "../../system-options.js";
 
 interface Flags extends CommonFlags, PasswordFlags {

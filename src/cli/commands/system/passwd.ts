@@ -1,8 +1,8 @@
 // `trackzero system passwd`: changes a system drive's pre-boot password or PIM.
 import type { Command } from "commander";
 import { changeSystemPassword } from "../../../system/operations.js";
-import { systemStatus } from "../../../system/status.js";
-import type { Credentials } from "../../../volume/credentials.js";
+import { systemStatus } from "../../../system/preflight/status.js";
+import type { Credentials } from "../../../volume/unlock/credentials.js";
 import { type ChosenPassword, chooseBootPassword, withoutWarnings } from "../../boot-password.js";
 import { observed } from "../../observer.js";
 import { type CommonFlags, printResult, say } from "../../output.js";
@@ -14,7 +14,7 @@ import {
   type PasswordFlags,
   readChangedCredentials,
   readCredentials,
-} from "../../secrets.js";
+} from "../../password-options.js";
 import { DISK_ARGUMENT } from "../../system-options.js";
 
 async function readNextPassword(

@@ -1,9 +1,9 @@
 // `trackzero system resume`: continues a paused or interrupted encryption or decryption.
 import type { Command } from "commander";
-import type { ResumeOptions } from "../../../system/encrypt.js";
+import type { ResumeOptions } from "../../../system/actions/encrypt.js";
 import { resumeSystem } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
-import { readCredentials } from "../../secrets.js";
+import { readCredentials } from "../../password-options.js";
 import {
   addBackgroundOption,
   addEscrowOption,

@@ -1,18 +1,18 @@
 // `trackzero system run`: boots a system drive in QEMU, and goes on encrypting or decrypting it meanwhile.
 import { PassThrough } from "node:stream";
 import type { Command } from "commander";
-import { BUS_NAMES, type Bus } from "../../../../harness/driver/options.js";
 import { UsageError } from "../../../errors.js";
 import type { Observer } from "../../../progress.js";
+import { BUS_NAMES, type Bus } from "../../../qemu/options.js";
 import { MIB, parseSize } from "../../../sizes.js";
-import type { ConversionResult } from "../../../system/conversion.js";
-import { windowKind } from "../../../system/run/machine.js";
-import { type RunSystemOptions, runSystem } from "../../../system/run/run.js";
+import type { ConversionResult } from "../../../system/actions/conversion.js";
+import { windowKind } from "../../../system/behind-vm/machine.js";
+import { type RunSystemOptions, runSystem } from "../../../system/behind-vm/run.js";
 import { observed } from "../../observer.js";
 import { say } from "../../output.js";
 import { integerIn, oneOf } from "../../parsers.js";
+import { readCredentials } from "../../password-options.js";
 import { hasTerminal } from "../../prompts.js";
-import { readCredentials } from "../../secrets.js";
 import { addLeaveOptions, addRunOptions, type RunFlags, runOptions } from "../../system-options.js";
 import { printConversion } from "../../system-output.js";
 

@@ -1,6 +1,6 @@
 // `trackzero system status`: shows how much of a drive is encrypted, without needing its password.
 import type { Command } from "commander";
-import { systemStatus } from "../../../system/status.js";
+import { systemStatus } from "../../../system/preflight/status.js";
 import { type CommonFlags, printResult } from "../../output.js";
 import { DISK_ARGUMENT } from "../../system-options.js";
 import { statusText } from "../../system-output.js";

@@ -1,12 +1,16 @@
 // `trackzero volume backup-header`: saves a volume's header in a file.
 import type { Command } from "commander";
-import { backupHeader } from "../../../volume/header-backup.js";
+import { backupHeader } from "../../../volume/header/backup.js";
 import { checkNotSystem } from "../../header-options.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-options.js";
 import { type CommonFlags, printResult } from "../../output.js";
 import { agreeToReplace } from "../../overwrite.js";
-import { addPrefixedPasswordOptions, givesPrefixedCredentials, readPrefixedCredentials } from "../../secrets.js";
+import {
+  addPrefixedPasswordOptions,
+  givesPrefixedCredentials,
+  readPrefixedCredentials,
+} from "../../password-options.js";
 
 interface Flags extends CommonFlags, OpenFlags {
   readonly output: string;

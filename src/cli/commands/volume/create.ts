@@ -3,19 +3,19 @@ import type { Command } from "commander";
 import { errorMessage, RefusedError, TrackzeroError, UsageError } from "../../../errors.js";
 import { shellWord } from "../../../host/shell-word.js";
 import { parseSize } from "../../../sizes.js";
-import type { Credentials } from "../../../volume/credentials.js";
+import { ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/create/choose-format.js";
 import { holdsData } from "../../../volume/export.js";
 import { FILESYSTEM_NAMES } from "../../../volume/filesystems/prepare.js";
-import { ciphersFor, FORMAT_NAMES, newKdfsFor } from "../../../volume/recipe.js";
+import type { Credentials } from "../../../volume/unlock/credentials.js";
 import { say } from "../../output.js";
 import { oneOf } from "../../parsers.js";
-import { hasTerminal, requireConsent } from "../../prompts.js";
 import {
   addPasswordOptions,
   addPrefixedPasswordOptions,
   givesPrefixedCredentials,
   readCredentials,
-} from "../../secrets.js";
+} from "../../password-options.js";
+import { hasTerminal, requireConsent } from "../../prompts.js";
 import { addTimestampOptions } from "../../timestamp-options.js";
 import { type CreateFlags, checkHiddenRequest, createHidden, createStandard } from "../../volume-creation.js";
 import { printVolume } from "../../volume-output.js";

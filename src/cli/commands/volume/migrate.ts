@@ -1,17 +1,22 @@
 // `trackzero volume migrate`: brings a TrueCrypt volume into the VeraCrypt format, in place or as a copy.
 import type { Command } from "commander";
-import type { CipherName } from "../../../crypto/ciphers.js";
-import type { PrfName } from "../../../crypto/kdf.js";
+import type { CipherName } from "../../../crypto/ciphers/ciphers.js";
+import type { PrfName } from "../../../crypto/kdf/kdf.js";
 import { UsageError } from "../../../errors.js";
+import { ciphersFor } from "../../../volume/create/choose-format.js";
 import { migrateByCopy, migrateHeader } from "../../../volume/migrate.js";
-import { ciphersFor } from "../../../volume/recipe.js";
 import { addNewHashOption, addWipePassesOption, checkNotSystem } from "../../header-options.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-options.js";
 import { type CommonFlags, say } from "../../output.js";
 import { agreeToReplace } from "../../overwrite.js";
 import { oneOf } from "../../parsers.js";
-import { addNewPasswordOptions, type NewPasswordFlags, readNewCredentials, withSamePassword } from "../../secrets.js";
+import {
+  addNewPasswordOptions,
+  type NewPasswordFlags,
+  readNewCredentials,
+  withSamePassword,
+} from "../../password-options.js";
 import { printVolume } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {

@@ -1,12 +1,12 @@
 // `trackzero volume passwd`: changes a volume's password, keyfiles, PIM or key derivation.
 import { type Command, Option } from "commander";
-import type { PrfName } from "../../../crypto/kdf.js";
-import { changePassword } from "../../../volume/change-password.js";
+import type { PrfName } from "../../../crypto/kdf/kdf.js";
+import { changePassword } from "../../../volume/header/change-password.js";
 import { addNewHashOption, addWipePassesOption, checkNotSystem, saySurprises } from "../../header-options.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-options.js";
 import type { CommonFlags } from "../../output.js";
-import { addNewPasswordOptions, type NewPasswordFlags, readChangedCredentials } from "../../secrets.js";
+import { addNewPasswordOptions, type NewPasswordFlags, readChangedCredentials } from "../../password-options.js";
 import { printVolume } from "../../volume-output.js";
 
 interface Flags extends CommonFlags, OpenFlags, NewPasswordFlags {

@@ -1,7 +1,7 @@
 // `trackzero volume restore-header`: restores a volume's header from a file, or from the volume's own backup.
 import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
-import { restoreHeader } from "../../../volume/header-restore.js";
+import { restoreHeader } from "../../../volume/header/restore.js";
 import { addWipePassesOption, checkNotSystem } from "../../header-options.js";
 import { observed } from "../../observer.js";
 import { addOpenOptions, type OpenFlags, readOpenRequest } from "../../open-options.js";

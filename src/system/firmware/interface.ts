@@ -1,0 +1,19 @@
+// The four things that are done to a drive's loader, whatever firmware starts it.
+import type { JournalRecord } from "../../convert/journal.js";
+import type { BlockDevice } from "../../disk/block-device.js";
+import type { Descriptor } from "../format/descriptor.js";
+import type { DriveKey } from "../keys/key-data.js";
+
+export type LoaderHealth = "ok" | "backup-only" | "damaged" | "absent";
+
+/** After an interruption of any of these the drive still boots, and the same call can be made again. */
+export interface Firmware {
+  /** Sets up a checked, plain drive. `record` starts the journal. */
+  install(device: BlockDevice, descriptor: Descriptor, key: DriveKey, record: JournalRecord): Promise<void>;
+  /** Reads only. */
+  check(device: BlockDevice, descriptor: Descriptor): Promise<LoaderHealth>;
+  /** Writes whatever of the loader is missing or damaged. With `refresh` it writes all of it, in this version. */
+  repair(device: BlockDevice, descriptor: Descriptor, options?: { readonly refresh?: boolean }): Promise<void>;
+  /** Gives a drive with nothing encrypted its own way of starting back, and erases our records and key data. */
+  remove(device: BlockDevice, descriptor: Descriptor): Promise<void>;
+}
