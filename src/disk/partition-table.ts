@@ -1,3 +1,5 @@
+// A partition table and its partitions, whether MBR or GPT.
+
 export interface Partition {
   /** As Linux numbers them: logical partitions count from 5. */
   readonly number: number;

@@ -1,3 +1,4 @@
+// Runs an operation as the only writer of a disk, and lets `system pause` stop it.
 import { claimDisk } from "../../disk/claim.js";
 import { type Disk, type ImageFormat, openDisk, probeFormat } from "../../disk/image/image.js";
 import { refuseIfUnwritable } from "../../disk/writable.js";

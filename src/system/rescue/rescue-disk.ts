@@ -1,4 +1,4 @@
-// Making another rescue disk for a drive, and checking one against it.
+// Makes another rescue disk for a drive, and checks one against it.
 
 import { findUnreadable, listSectors, readWhatIsLeft } from "../../convert/bad-sectors.js";
 import { peekJournal } from "../../convert/journal.js";
