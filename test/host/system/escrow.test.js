@@ -80,5 +80,5 @@ test("one drive's record never replaces another's, and a damaged record hides no
   writeFileSync(join(fleet, "machines/conflict.json"), "<<<<<<< HEAD");
   const { machines, damaged } = await library.listEscrow(fleet);
   t.deepEqual(machines.map(({ machine }) => machine).sort(), ["disk", `disk-${driveId.slice(0, 8)}`]);
-  t.regex(damaged[0], /conflict\.json cannot be read/);
+  t.regex(damaged[0], /conflict\.json cannot be used\. It is not JSON/);
 });
