@@ -6,6 +6,8 @@ import { constants, existsSync, openSync, readFileSync, readSync, realpathSync, 
 
 const BLOCK_BYTES = 4096;
 const RUN_BLOCKS = 16;
+// These are only read. A partition whose start has turned to noise is refused as another program's.
+const SPARED_BLOCKS = 32;
 const path = realpathSync(process.argv[2]);
 const fd = openSync(path, constants.O_RDWR | constants.O_DIRECT);
 const { rdev } = statSync(path);
@@ -25,7 +27,7 @@ function compare(offset) {
   if (model.compare(probe, 0, length, offset, offset + length) !== 0) mismatches++;
 }
 for (; !existsSync("/run/enough"); writes++) {
-  const offset = randomInt(blocks) * BLOCK_BYTES;
+  const offset = randomInt(SPARED_BLOCKS, blocks) * BLOCK_BYTES;
   writeSync(fd, randomFillSync(model, offset, BLOCK_BYTES), offset, BLOCK_BYTES, offset);
   compare(randomInt(blocks) * BLOCK_BYTES);
 }
