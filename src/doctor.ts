@@ -1,6 +1,6 @@
-// Checks this machine for the tools that trackzero runs, for KVM, and for the addon that locks keys in memory.
+// Checks this machine for the tools that trackzero runs, for KVM, and for the addon.
 
-import { loadSystemCalls } from "./host/system-calls.js";
+import { loadAddon } from "./host/addon.js";
 import { findTool, knownTools } from "./host/tools.js";
 import { type AcceleratorChoice, type ChoiceOptions, findAccelerator } from "./qemu/accelerator.js";
 
@@ -13,8 +13,14 @@ export interface Diagnosis {
   /** Whether virtual machines use KVM. */
   readonly kvm: boolean;
   readonly accelerator: AcceleratorChoice;
-  /** Whether the addon loads that locks keys in memory and forbids core dumps. Everything works without it. */
-  readonly addon: { readonly loaded: boolean; readonly message: string };
+  readonly addon: {
+    /** Whether the addon loads, which locks keys in memory and forbids core dumps. */
+    readonly loaded: boolean;
+    /** What computes AES-XTS, and what computes PBKDF2 with SHA-256 and SHA-512. */
+    readonly aes: "addon" | "openssl";
+    readonly pbkdf2: "addon" | "webassembly";
+    readonly message: string;
+  };
 }
 
 export interface DiagnoseOptions extends ChoiceOptions {
@@ -22,10 +28,18 @@ export interface DiagnoseOptions extends ChoiceOptions {
   readonly all?: boolean | undefined;
 }
 
+const ENGINE_NAMES = { addon: "the addon", openssl: "OpenSSL", webassembly: "WebAssembly" } as const;
+
 function describeAddon(): Diagnosis["addon"] {
-  const addon = loadSystemCalls();
-  if (typeof addon === "string") return { loaded: false, message: `Keys cannot be locked in memory: ${addon}.` };
-  return { loaded: true, message: "The addon that locks keys in memory is loaded." };
+  const addon = loadAddon();
+  const loaded = typeof addon !== "string";
+  const aes = loaded && addon.aesXtsEncrypt ? "addon" : "openssl";
+  const pbkdf2 = loaded && addon.pbkdf2Sha512 ? "addon" : "webassembly";
+  const state = loaded
+    ? "The addon that locks keys in memory is loaded."
+    : `Keys cannot be locked in memory: ${addon}.`;
+  const engines = `AES-XTS runs in ${ENGINE_NAMES[aes]}, and PBKDF2 with SHA-2 in ${ENGINE_NAMES[pbkdf2]}.`;
+  return { loaded, aes, pbkdf2, message: `${state}\n${engines}` };
 }
 
 /** Looks for the tools that trackzero uses, and finds out how its virtual machines run. */

@@ -3,10 +3,10 @@
 import { writeFileSync } from "node:fs";
 import { constants } from "node:os";
 import { getSystemErrorName } from "node:util";
-import { loadSystemCalls, type SystemCalls } from "../host/system-calls.js";
+import { loadAddon, type MemoryCalls } from "../host/addon.js";
 
 /** Locks and limits belong to the whole process. Until `protectSecrets` is called, nothing is locked. */
-let calls: SystemCalls | undefined;
+let calls: MemoryCalls | undefined;
 let lastingProblem: string | undefined;
 const locked = new Set<Uint8Array>();
 
@@ -32,7 +32,7 @@ export function protectSecrets(): void {
   } catch {
     // A kernel without core dumps has no such file.
   }
-  const addon = loadSystemCalls();
+  const addon = loadAddon();
   if (typeof addon === "string") {
     lastingProblem = `Keys and cached passwords are not locked in memory, and can reach swap space: ${addon}.`;
     return;

@@ -1,11 +1,53 @@
-// Loads a native Node addon that is built on native/addon.inc.
+// The addon of native/node, where it was built and this machine can load it.
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { errorMessage } from "../errors.js";
+import { packagePath } from "./package.js";
 
-/** The one export of an addon built on native/addon.inc. A typed array stands for its address: check every length. */
-export type Addon = (operation: number, ...args: (number | Uint8Array)[]) => number;
+/** native/node/memory.c. Each returns 0, or the errno of the call that failed. */
+export interface MemoryCalls {
+  lock(bytes: Uint8Array): number;
+  unlock(bytes: Uint8Array): number;
+  raiseLockLimit(): number;
+  forbidCoreDumps(): number;
+}
 
-export function openAddon(path: string): Addon {
-  if (process.platform !== "linux") throw new Error(`${path} is built for Linux.`);
-  const module = { exports: {} };
-  process.dlopen(module, path);
-  return module.exports as Addon;
+type Xts = (dataSchedule: Uint8Array, tweakSchedule: Uint8Array, data: Uint8Array, firstUnit: number) => void;
+type Pbkdf2Loop = (inner: Uint8Array, outer: Uint8Array, u: Uint8Array, t: Uint8Array, count: number) => void;
+
+/** native/node/crypto.c. These exist only on x86-64, and those for AES only with AES-NI. */
+export interface CryptoCalls {
+  readonly aesExpandKey?: (schedule: Uint8Array, key: Uint8Array) => void;
+  readonly aesXtsEncrypt?: Xts;
+  readonly aesXtsDecrypt?: Xts;
+  readonly pbkdf2Sha256?: Pbkdf2Loop;
+  readonly pbkdf2Sha512?: Pbkdf2Loop;
+}
+
+/** Every function throws a TypeError for an argument of the wrong type, length or range. */
+export type Addon = MemoryCalls & CryptoCalls;
+
+export const ADDON_FILE: string = "dist/native/addon.node";
+/** Nothing loads from a medium that is mounted noexec. A traveler folder then copies Node, and the addon beside it. */
+export const ADDON_BESIDE_NODE: string = "trackzero-addon.node";
+
+let loaded: Addon | undefined;
+
+/** The addon, or a phrase that says why there is none. Once it is loaded, this touches no file. */
+export function loadAddon(): Addon | string {
+  if (loaded) return loaded;
+  if (process.platform !== "linux") return "trackzero's addon is for Linux only";
+  if (!existsSync(packagePath(ADDON_FILE))) return "trackzero was built without its addon, which needs a C compiler";
+  let problem: unknown;
+  for (const path of [packagePath(ADDON_FILE), join(dirname(process.execPath), ADDON_BESIDE_NODE)]) {
+    try {
+      const module = { exports: {} };
+      process.dlopen(module, path);
+      loaded = module.exports as Addon;
+      return loaded;
+    } catch (error) {
+      problem ??= error;
+    }
+  }
+  return `trackzero's addon does not load here (${errorMessage(problem)})`;
 }

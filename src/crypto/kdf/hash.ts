@@ -1,6 +1,6 @@
 // The hash functions, and the computation of one block of PBKDF2 with any of them.
 import { acquireKernel, type Constant, type Kernel, type KernelExports } from "../kernel.js";
-import { nativeAddon } from "../native.js";
+import { nativeCrypto } from "../native.js";
 import { secretBytes } from "../secret-memory.js";
 
 /** Each is a kernel of the same name. */
@@ -80,13 +80,15 @@ export interface Pbkdf2Block {
   readonly index: number;
 }
 
+const NATIVE_LOOPS = { sha256: "pbkdf2Sha256", sha512: "pbkdf2Sha512" } as const;
+
 /** The kernel's `iterate`. For SHA-2 the addon does the same work on the same memory, in less time. */
 function fastestIterate(name: HashName, { exports, view }: Kernel<HashExports>): (count: number) => void {
-  const addon = name === "sha256" || name === "sha512" ? nativeAddon("pbkdf2-sha2") : undefined;
-  if (!addon) return exports.iterate;
-  const size = DIGEST_BYTES[name];
-  const memory = [exports.inner, exports.outer, exports.message, exports.sum].map((address) => view(address, size));
-  return (count) => addon(size, ...memory, count);
+  const loop = name === "sha256" || name === "sha512" ? nativeCrypto()[NATIVE_LOOPS[name]] : undefined;
+  if (!loop) return exports.iterate;
+  const at = (address: Constant): Uint8Array => view(address, DIGEST_BYTES[name]);
+  const [inner, outer, u, t] = [at(exports.inner), at(exports.outer), at(exports.message), at(exports.sum)];
+  return (count) => loop(inner, outer, u, t, count);
 }
 
 /** Writes the block T_i of PBKDF2-HMAC (RFC 8018, section 5.2) to `output`, in short steps, unless it is ended first. */

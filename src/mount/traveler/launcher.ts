@@ -1,4 +1,5 @@
 // The shell scripts that start a portable copy of trackzero, and the tools that come with it.
+import { ADDON_BESIDE_NODE, ADDON_FILE } from "../../host/addon.js";
 
 /** The script that starts a traveler folder's copy. Where all goes well, it needs nothing but the shell. */
 export const LAUNCHER: string = `#!/bin/sh
@@ -17,6 +18,8 @@ if [ ! -x "$native/node" ]; then
   trap 'rm -rf -- "$copy"' EXIT
   trap 'exit 1' HUP INT TERM
   cp -R -- "$native/." "$copy" && chmod -R u+rwx -- "$copy" || exit 1
+  addon=$here/program/package/${ADDON_FILE}
+  [ ! -f "$addon" ] || cp -- "$addon" "$copy/${ADDON_BESIDE_NODE}" || exit 1
   native=$copy
 fi
 export PATH="\${PATH:-/usr/bin:/bin}:$native/tools"

@@ -2,7 +2,7 @@
 import { constants } from "node:os";
 import { getSystemErrorName } from "node:util";
 import { RefusedError, TrackzeroError } from "../../errors.js";
-import { type Addon, openAddon } from "../../host/addon.js";
+import { type Addon, openAddon } from "../../host/nasm-addon.js";
 import { addonPath } from "./programs.js";
 
 type Argument = number | Uint8Array;

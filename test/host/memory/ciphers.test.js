@@ -6,7 +6,6 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { createDataCipher } from "../../../dist/src/crypto/modes/modes.js";
-import { loadSystemCalls } from "../../../dist/src/host/system-calls.js";
 import { fileWith, root, scratch } from "../../support/cli.js";
 import { findSecrets, keyTraces } from "../../support/memory.js";
 
@@ -38,14 +37,4 @@ test("each cipher locks its key schedule, gives the usual result, and unlocks wh
   await ask({});
   t.deepEqual(findSecrets(holder.pid, keys), []);
   t.is(lockedKib(), 0);
-});
-
-test("the addon takes nothing but bytes for an address", (t) => {
-  const { lock, unlock } = loadSystemCalls();
-  for (const args of [[], [4096], ["text"], [null], [new Int32Array(4)], [new ArrayBuffer(8)], [Buffer.alloc(1), 1]]) {
-    for (const call of [lock, unlock]) {
-      t.throws(() => call(...args), { instanceOf: TypeError, message: /takes one Uint8Array/ });
-    }
-  }
-  t.is(lock(new Uint8Array(0)), 0);
 });

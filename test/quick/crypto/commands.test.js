@@ -1,7 +1,6 @@
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
-import { ADDON_NAMES, nativeAddon } from "../../../dist/src/crypto/native.js";
 import { root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 
 test("selftest passes a published vector of every primitive", async (t) => {
@@ -12,30 +11,37 @@ test("selftest passes a published vector of every primitive", async (t) => {
   t.is(published.join(" "), `${ciphers} sha512 sha256 whirlpool blake2s streebog ripemd160 sha1 argon2id crc32`);
 });
 
-function withoutAddons(t) {
+function withoutAddon(t) {
   const copy = scratch(t);
-  for (const path of ["bin", "package.json", "dist/src", "dist/bundle", "dist/kernels"]) {
+  for (const path of ["bin", "package.json", "tools.json", "dist/src", "dist/bundle", "dist/kernels"]) {
     cpSync(join(root, path), join(copy, path), { recursive: true });
   }
   symlinkSync(join(root, "node_modules"), join(copy, "node_modules"));
   return copy;
 }
 
-test("selftest passes without the addons, on a Node that cannot use the bundle", async (t) => {
-  const command = [process.execPath, "--no-experimental-require-module", join(withoutAddons(t), "bin/trackzero.js")];
+test("selftest passes without the addon, on a Node that cannot use the bundle", async (t) => {
+  const command = [process.execPath, "--no-experimental-require-module", join(withoutAddon(t), "bin/trackzero.js")];
   t.true((await trackzeroJson(t, ["selftest"], 0, { command })).passed);
 });
 
-test("every addon loads on x86-64 with AES-NI", (t) => {
-  const expected = process.arch === "x64" && /\baes\b/.test(readFileSync("/proc/cpuinfo", "utf8"));
-  t.is(
-    ADDON_NAMES.every((name) => nativeAddon(name)),
-    expected,
-  );
+test("doctor says what computes AES and PBKDF2, with the addon and without", async (t) => {
+  const doctor = async (folder) => {
+    const command = [process.execPath, join(folder, "bin/trackzero.js")];
+    // With no QEMU to find, it starts none.
+    return (await trackzeroJson(t, ["doctor"], 1, { command, env: { PATH: scratch(t) } })).addon;
+  };
+  const isX64 = process.arch === "x64";
+  const hasAesNi = isX64 && /\baes\b/.test(readFileSync("/proc/cpuinfo", "utf8"));
+  const expected = { loaded: true, aes: hasAesNi ? "addon" : "openssl", pbkdf2: isX64 ? "addon" : "webassembly" };
+  t.like(await doctor(root), expected);
+  const without = await doctor(withoutAddon(t));
+  t.like(without, { loaded: false, aes: "openssl", pbkdf2: "webassembly" });
+  t.regex(without.message, /built without its addon.*AES-XTS runs in OpenSSL.* in WebAssembly/s);
 });
 
 test("selftest fails, and names the cipher, in an installation with one wrong bit", async (t) => {
-  const copy = withoutAddons(t);
+  const copy = withoutAddon(t);
   const path = join(copy, "dist/kernels/twofish.wasm");
   const kernel = readFileSync(path);
   kernel[kernel.indexOf(Buffer.of(0x01, 0xef, 0x5b, 0x5b))] ^= 2;
