@@ -12,6 +12,12 @@ export interface MemoryCalls {
   forbidCoreDumps(): number;
 }
 
+/** native/node/fuse.c. A negative number is the errno of the call that failed. */
+export interface FuseCalls {
+  socketPair(): [number, number] | number;
+  receiveDescriptor(socket: number): number;
+}
+
 type Xts = (dataSchedule: Uint8Array, tweakSchedule: Uint8Array, data: Uint8Array, firstUnit: number) => void;
 type Pbkdf2Loop = (inner: Uint8Array, outer: Uint8Array, u: Uint8Array, t: Uint8Array, count: number) => void;
 
@@ -25,7 +31,7 @@ export interface CryptoCalls {
 }
 
 /** Every function throws a TypeError for an argument of the wrong type, length or range. */
-export type Addon = MemoryCalls & CryptoCalls;
+export type Addon = MemoryCalls & FuseCalls & CryptoCalls;
 
 export const ADDON_FILE: string = "dist/native/addon.node";
 /** Nothing loads from a medium that is mounted noexec. A traveler folder then copies Node, and the addon beside it. */

@@ -1,8 +1,9 @@
-// The FAT driver's process: main.js IMAGE SETTINGS FUSE_FD. See command.ts.
+// The FAT driver's process: main.js MOUNT SETTINGS, both in JSON. See command.ts.
 import { read, writeSync, writevSync } from "node:fs";
 import { promisify } from "node:util";
 import { errorCode, errorMessage } from "../../errors.js";
 import { type FatFileSystem, openFileSystem } from "../../volume/fat/filesystem.js";
+import { type FuseMount, fuseMounter } from "./fuse-mount.js";
 import { openImage } from "./image.js";
 import type { DriverSettings } from "./options.js";
 import { MAX_REQUEST_BYTES, requestHandler } from "./requests.js";
@@ -63,9 +64,10 @@ async function serve(fs: FatFileSystem, settings: DriverSettings, fuse: number):
 }
 
 try {
-  const [image = "", json = "", fuse] = process.argv.slice(2);
-  const settings: DriverSettings = JSON.parse(json);
-  await serve(await openFileSystem(await openImage(image, !settings.readOnly), settings), settings, Number(fuse));
+  const mount: FuseMount = JSON.parse(process.argv[2] ?? "");
+  const settings: DriverSettings = JSON.parse(process.argv[3] ?? "");
+  const fuse = fuseMounter()(mount);
+  await serve(await openFileSystem(await openImage(mount.source, !settings.readOnly), settings), settings, fuse);
 } catch (error) {
   complain(error);
 }

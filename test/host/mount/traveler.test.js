@@ -1,4 +1,13 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
@@ -38,6 +47,30 @@ test("a traveler folder runs without Node or this checkout, wherever it is, and 
   t.is(readFileSync(user.at("mnt/file"), "utf8"), "carried");
   t.deepEqual(readdirSync(user.at("stick/settings")).sort(), ["favorites.json", "history.json", "settings.json"]);
   t.false(["home", "config", "state"].some((name) => existsSync(user.at(name))));
+});
+
+test("without the addon root still mounts FAT, and a user is told why not", async (t) => {
+  const user = mountUser(t);
+  await user.expect(0, ["traveler", "stick"]);
+  const carried = user.at("stick/program/package");
+  rmSync(join(carried, "dist/native/addon.node"));
+  const options = { command: [user.at("stick/trackzero")] };
+  const path = await user.volume("secret, too.tc", { filesystem: "fat" });
+  await user.expect(0, ["mount", path, "mnt", "-o", "noexec", ...user.password], options);
+  const { stdout } = await execa("findmnt", ["-no", "FSTYPE,OPTIONS", user.at("mnt")]);
+  t.regex(stdout, /^(fuse\.fat|vfat) +rw,nosuid,nodev,noexec/);
+  writeFileSync(user.at("mnt/file"), "by root");
+  await user.expect(0, ["dismount", "mnt"], options);
+  await user.mount(path, "mnt");
+  t.is(readFileSync(user.at("mnt/file"), "utf8"), "by root");
+
+  const asUser = `
+    const { fatDriverCommand } = await import("./dist/src/mount/fat/command.js");
+    process.getuid = () => 65534;
+    fatDriverCommand("image", "mnt", []);`;
+  await t.throwsAsync(execa(process.execPath, ["--input-type=module", "-e", asUser], { cwd: carried }), {
+    message: /FAT without root needs the addon, but .*built without.*\nUse sudo/,
+  });
 });
 
 test("a folder with other files of the same names is refused", async (t) => {
