@@ -2,7 +2,8 @@
 #include "glue.h"
 
 NAPI_MODULE_INIT() {
-  bool defined = define_memory(env, exports) == napi_ok && define_fuse(env, exports) == napi_ok;
+  bool defined = define_memory(env, exports) == napi_ok && define_fuse(env, exports) == napi_ok &&
+                 define_live(env, exports) == napi_ok;
 #ifdef WITH_CRYPTO
   defined = defined && define_crypto(env, exports) == napi_ok;
 #endif

@@ -35,4 +35,5 @@ napi_value outcome(napi_env env, bool succeeded);
 // Each adds the functions of one file to the exports.
 napi_status define_memory(napi_env env, napi_value exports);
 napi_status define_fuse(napi_env env, napi_value exports);
+napi_status define_live(napi_env env, napi_value exports);
 napi_status define_crypto(napi_env env, napi_value exports);

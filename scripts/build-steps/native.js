@@ -1,16 +1,17 @@
-// Builds the Linux binaries: the addon, and the live converter's programs.
+// Builds the Linux binaries: the addon, and the live converter's launcher.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { compileAddon } from "../../dist/src/host/compile-addon.js";
 import { findTool } from "../../dist/src/host/tools.js";
-import { assembleLivePrograms } from "../../dist/src/system/live/programs.js";
+import { assembleLauncher } from "../../dist/src/system/live/programs.js";
 
 export const inputs = ["native", "guest/live", "src/host/compile-addon.ts"];
 
 /** The addon is optional, so a compiler that is missing or fails does not stop an installation. */
 function compile() {
   const problem = process.platform === "linux" ? compileAddon() : undefined;
-  if (problem) console.error(`The addon is not built, and \`trackzero doctor\` says what that costs: ${problem}`);
+  if (problem)
+    console.error(`${problem}\nThe addon is not built: see "Addons" in docs/cryptography.md for what needs it.`);
   return problem === undefined;
 }
 
@@ -19,7 +20,7 @@ function assemble() {
     console.error("nasm is not installed: live conversion will need it.");
     return false;
   }
-  assembleLivePrograms();
+  assembleLauncher();
   return true;
 }
 

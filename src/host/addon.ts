@@ -18,6 +18,17 @@ export interface FuseCalls {
   receiveDescriptor(socket: number): number;
 }
 
+/** native/node/live.c. A number is 0, or the errno of the call that failed. */
+export interface LiveCalls {
+  lockAllMemory(): number;
+  hasLauncherFilter(): boolean;
+  isIoFlusher(): boolean;
+  lockFile(fd: number): number;
+  mountRamfs(folder: string): number;
+  detachMount(folder: string): number;
+  deviceMapper(fd: number, command: number, request: Uint8Array): number;
+}
+
 type Xts = (dataSchedule: Uint8Array, tweakSchedule: Uint8Array, data: Uint8Array, firstUnit: number) => void;
 type Pbkdf2Loop = (inner: Uint8Array, outer: Uint8Array, u: Uint8Array, t: Uint8Array, count: number) => void;
 
@@ -31,7 +42,7 @@ export interface CryptoCalls {
 }
 
 /** Every function throws a TypeError for an argument of the wrong type, length or range. */
-export type Addon = MemoryCalls & FuseCalls & CryptoCalls;
+export type Addon = MemoryCalls & FuseCalls & LiveCalls & CryptoCalls;
 
 export const ADDON_FILE: string = "dist/native/addon.node";
 /** Nothing loads from a medium that is mounted noexec. A traveler folder then copies Node, and the addon beside it. */

@@ -8,7 +8,7 @@ import { JOB_FILE, RAM_FOLDER } from "./paths.js";
 import { detachMount, mountRamfs } from "./syscalls.js";
 
 /** All of the package that the converter can reach, whether it loads it at once or later. */
-const PACKAGE_PARTS = ["package.json", "tools.json", "dist/src", "dist/kernels", "dist/guest/live"];
+const PACKAGE_PARTS = ["package.json", "tools.json", "dist/src", "dist/kernels", "dist/native", "dist/guest/live"];
 const NOT_NEEDED = /\.d\.ts$|^(cli|mount)$/;
 const DYNAMIC_LINKER = /^ld-(linux|musl)/;
 
@@ -24,8 +24,7 @@ function copyPackage(): void {
   const target = join(RAM_FOLDER, "trackzero");
   mkdirSync(target);
   const loaders = existsSync(packagePath("dist/boot")) ? "dist/boot" : "bootloader";
-  const addons = existsSync(packagePath("dist/native")) ? ["dist/native"] : [];
-  for (const part of [...PACKAGE_PARTS, loaders, ...addons]) {
+  for (const part of [...PACKAGE_PARTS, loaders]) {
     (part.endsWith(".json") ? copyFileSync : copyTree)(packagePath(part), join(target, part));
   }
   chmodSync(join(target, "dist/guest/live/launcher"), 0o700);

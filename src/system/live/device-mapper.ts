@@ -2,7 +2,7 @@
 import { closeSync, openSync } from "node:fs";
 import { splitDeviceNumber } from "../../disk/sysfs.js";
 import { errorCode } from "../../errors.js";
-import { ioctl } from "./syscalls.js";
+import { deviceMapperIoctl } from "./syscalls.js";
 
 /** One line of a table. Rows follow one another from sector 0. */
 export interface Row {
@@ -38,8 +38,6 @@ const HEADER = { version: 0, dataSize: 12, dataStart: 16, targetCount: 20, flags
 const HEADER_BYTES = 312;
 const SPEC = { start: 0, length: 8, next: 20, type: 24, parameters: 40 } as const;
 const FLAG = { suspend: 1 << 1, statusTable: 1 << 4, skipLockFs: 1 << 10, secureData: 1 << 15 } as const;
-/** _IOWR(0xfd, 0, struct dm_ioctl) */
-const FIRST_REQUEST = 0xc138fd00;
 const BUFFER_BYTES = 4096;
 
 const textAt = (buffer: Buffer, offset: number): string => buffer.toString("latin1", offset, buffer.indexOf(0, offset));
@@ -87,7 +85,7 @@ export function openDeviceMapper(): DeviceMapper {
       buffer.writeUInt32LE(flags | FLAG.secureData, HEADER.flags);
       encodeRows(buffer, rows);
       try {
-        ioctl(`${command} the mapping ${name}`, fd, FIRST_REQUEST + COMMAND[command], buffer);
+        deviceMapperIoctl(`${command} the mapping ${name}`, fd, COMMAND[command], buffer);
         return;
       } catch (error) {
         if (errorCode(error) !== "EINTR") throw error;

@@ -1,20 +1,39 @@
-// The two small Linux binaries of guest/live.
-import { existsSync } from "node:fs";
-import { assembleNative } from "../../host/assemble.js";
+// The two Linux binaries that the live converter needs: its launcher, and the addon.
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { dirname } from "node:path";
+import { TrackzeroError } from "../../errors.js";
+import { ADDON_FILE, type Addon, loadAddon } from "../../host/addon.js";
+import { compileAddon } from "../../host/compile-addon.js";
 import { packagePath } from "../../host/package.js";
+import { requireTool } from "../../host/tools.js";
 
-const SOURCES = { launcher: "launcher.asm", "syscall.node": "syscall.asm" } as const;
-const BUILT_FOLDER = "dist/guest/live";
+/** The units that earlier releases installed name this path, in the copy in memory. */
+const LAUNCHER_FILE = "dist/guest/live/launcher";
 
-export function assembleLivePrograms(): void {
-  for (const [name, source] of Object.entries(SOURCES)) {
-    assembleNative(`guest/live/${source}`, `${BUILT_FOLDER}/${name}`);
-  }
+export function assembleLauncher(): void {
+  const path = packagePath(LAUNCHER_FILE);
+  const draft = `${path}.${process.pid}`;
+  mkdirSync(dirname(path), { recursive: true });
+  const args = ["-f", "bin", "-Werror", "-Iguest/live/", "-o", draft, "guest/live/launcher.asm"];
+  execFileSync(requireTool("nasm"), args, { cwd: packagePath() });
+  renameSync(draft, path);
 }
 
-/** A package that was built where there is no nasm holds only the sources. */
-export function addonPath(): string {
-  const path = packagePath(BUILT_FOLDER, "syscall.node");
-  if (!existsSync(path)) assembleLivePrograms();
-  return path;
+/**
+ * A package that was built without nasm or a C compiler holds only the sources, and what it lacks is built now.
+ * The copy in memory is made after this has succeeded, so it lacks nothing.
+ */
+export function prepareLivePrograms(): Addon {
+  if (!existsSync(packagePath(LAUNCHER_FILE))) assembleLauncher();
+  const problem = existsSync(packagePath(ADDON_FILE)) ? undefined : compileAddon();
+  if (problem !== undefined) {
+    throw new TrackzeroError(
+      `Converting a running system needs trackzero's addon, which cannot be built here: ${problem}\n` +
+        "Install a trackzero that was packed with it, or a C compiler: sudo apt-get install gcc libc6-dev",
+    );
+  }
+  const addon = loadAddon();
+  if (typeof addon !== "string") return addon;
+  throw new TrackzeroError(`Converting a running system needs the addon, but ${addon}.\nInstall trackzero again.`);
 }

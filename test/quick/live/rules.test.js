@@ -5,7 +5,7 @@ import { parseBootState } from "../../../dist/src/system/live/boot-state.js";
 import { refuseWithoutMemory } from "../../../dist/src/system/live/memory.js";
 import { directionOrdered, parseOrder } from "../../../dist/src/system/live/request-and-outcome.js";
 import { unitCommand } from "../../../dist/src/system/live/service.js";
-import { ioctl, tryLock } from "../../../dist/src/system/live/syscalls.js";
+import { deviceMapperIoctl, tryLock } from "../../../dist/src/system/live/syscalls.js";
 import { isRunningSystemDisk } from "../../../dist/src/system/live/system-disk.js";
 import { fileWith, root, scratch } from "../../support/cli.js";
 
@@ -51,18 +51,15 @@ test("a path stays one word in a unit", (t) => {
   t.is(unitCommand(['/a b/"100%"\n$x;', "/ü"]), "/a\\x20b/\\x22100%%\\x22\\x0a\\x24x\\x3b /ü");
 });
 
-test("the addon passes numbers and memory to the kernel, and errors back", (t) => {
+test("a file is locked once at a time, and the kernel's errors keep their codes", (t) => {
   const path = fileWith(scratch(t), "file", "twelve bytes");
   const [first, second] = [openSync(path), openSync(path)];
-  const FIONREAD = 0x541b;
-  const answer = Buffer.alloc(16);
-  ioctl("count", first, FIONREAD, answer.subarray(8));
-  t.deepEqual([answer.readUInt32LE(0), answer.readUInt32LE(8)], [0, 12]);
   t.deepEqual([tryLock(first), tryLock(second)], [true, false]);
   closeSync(first);
   t.true(tryLock(second));
+  const notMapper = { code: "ENOTTY", message: "Cannot ask: ENOTTY." };
+  t.throws(() => deviceMapperIoctl("ask", second, 0, Buffer.alloc(312)), notMapper);
   closeSync(second);
-  t.throws(() => ioctl("count", -1, FIONREAD, answer), { code: "EBADF", message: "Cannot count: EBADF." });
 });
 
 test("recovering a held zone needs no npm package, which would lie on the held disk", (t) => {
