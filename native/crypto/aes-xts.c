@@ -2,8 +2,8 @@
 #include "aes-xts.h"
 
 #include <stdbool.h>
-#include <wmmintrin.h>
 
+#include "intrinsics.h"
 #include "traces.h"
 
 #define WITH_AES __attribute__((target("aes")))

@@ -1,7 +1,6 @@
 // SHA-256's compression function: with the SHA extensions, or with vectors that extend the message beside the rounds.
-#include <immintrin.h>
-
 #include "cpu.h"
+#include "intrinsics.h"
 #include "sha2-round.h"
 #include "sha2.h"
 

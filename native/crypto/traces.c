@@ -15,7 +15,7 @@ __attribute__((noinline)) void erase_stack_and_registers(size_t stack_bytes) {
 #pragma GCC unroll 8
   for (size_t i = chunks - stack_bytes / sizeof(chunk); i < chunks; i++) stack[i] = (chunk){0, 0};
 
-  // No code in this folder uses vectors wider than 128 bits.
+  // This folder's vectors have 128 bits. Where a compiler uses wider ones, it zeroes their upper halves itself.
   ZERO_VECTOR(0); ZERO_VECTOR(1); ZERO_VECTOR(2); ZERO_VECTOR(3);
   ZERO_VECTOR(4); ZERO_VECTOR(5); ZERO_VECTOR(6); ZERO_VECTOR(7);
   ZERO_VECTOR(8); ZERO_VECTOR(9); ZERO_VECTOR(10); ZERO_VECTOR(11);
