@@ -48,7 +48,8 @@ INLINE void compress(uint64_t next[8], const uint64_t state[8], const uint64_t b
   for (int t = 16; t < 80; t += 16) {
     UNROLLED for (int i = 0; i < 8; i++) {
       THROUGH_MEMORY(ready);
-      w[i] += SIGMA0(straddle(w[i], w[(i + 1) % 8])) + straddle(w[(i + 4) % 8], w[(i + 5) % 8]) + SIGMA1(w[(i + 7) % 8]);
+      w[i] += SIGMA0(straddle(w[i], w[(i + 1) % 8])) + straddle(w[(i + 4) % 8], w[(i + 5) % 8]) +
+              SIGMA1(w[(i + 7) % 8]);
       ROUND(uint64_t, v, 2 * i, ready[2 * i]);
       ROUND(uint64_t, v, 2 * i + 1, ready[2 * i + 1]);
       *(pair *)&ready[2 * i] = w[i] + *(const pair *)&K[t + 2 * i];

@@ -33,7 +33,7 @@ static napi_value raise_lock_limit(napi_env env, napi_callback_info info) {
   return outcome(env, setrlimit(RLIMIT_MEMLOCK, &limit) == 0);
 }
 
-// forbidCoreDumps(): a handler in core_pattern ignores the limit, and the programs that we start inherit only the limit.
+// forbidCoreDumps(): a handler in core_pattern ignores the limit, and programs that we start inherit only the limit.
 static napi_value forbid_core_dumps(napi_env env, napi_callback_info info) {
   if (!get_arguments(env, info, 0, NULL)) return fail(env, "forbidCoreDumps takes no arguments.");
   const struct rlimit none = {.rlim_cur = 0, .rlim_max = 0};
