@@ -7,6 +7,7 @@ import { openFileDevice } from "../../disk/file-device.js";
 import { errorCode, errorMessage, RefusedError, TrackzeroError, UsageError } from "../../errors.js";
 import { isKernelFile } from "../../host/kernel-files.js";
 import { using } from "../../host/using.js";
+import { notUtf8, REPLACEMENT_CHARACTER, readNames } from "../../host/utf8-names.js";
 import { type Meter, meterFor, pump, totalBytes, writerOf } from "../copy.js";
 import type { FatEntry } from "../fat/entries.js";
 import { type FatFileSystem, openFileSystem } from "../fat/filesystem.js";
@@ -14,7 +15,6 @@ import { ROOT, splitPath } from "../fat/reader.js";
 import type { ByteRange } from "../header/layout.js";
 import type { OpenVolume } from "../open.js";
 import { readStart } from "../unlock/keyfiles.js";
-import { notUtf8, REPLACEMENT_CHARACTER, readNames } from "./source-names.js";
 import { checkMayReplace, type TransferOptions, type TransferResult } from "./transfer.js";
 
 export interface PutResult extends TransferResult {

@@ -1,8 +1,8 @@
-// Names of files on the host. Linux allows any bytes in them, and FAT only text.
+// Names of files on the host. Linux allows any bytes in them, and Node and FAT only text.
 import { isUtf8 } from "node:buffer";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { RefusedError } from "../../errors.js";
+import { RefusedError } from "../errors.js";
 
 /** Node puts this in place of each byte of an argument that is not UTF-8. */
 export const REPLACEMENT_CHARACTER: string = "\ufffd";
@@ -14,13 +14,14 @@ export function notUtf8(path: string): RefusedError {
   );
 }
 
+export function escapedName(name: Buffer): string {
+  return name.toString("latin1").replace(/[^ -~]/g, (byte) => `\\x${Buffer.from(byte, "latin1").toString("hex")}`);
+}
+
 /** The names in a folder, sorted. */
 export async function readNames(folder: string): Promise<string[]> {
   const names = await readdir(folder, { encoding: "buffer" });
   const foreign = names.find((name) => !isUtf8(name));
   if (!foreign) return names.map(String).sort();
-  const escaped = foreign
-    .toString("latin1")
-    .replace(/[^ -~]/g, (byte) => `\\x${Buffer.from(byte, "latin1").toString("hex")}`);
-  throw notUtf8(join(folder, escaped));
+  throw notUtf8(join(folder, escapedName(foreign)));
 }
