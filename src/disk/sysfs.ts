@@ -36,8 +36,9 @@ export async function blockDeviceFacts(path: string): Promise<BlockDeviceFacts |
   };
 }
 
-async function backingFileIn(folder: string): Promise<string | undefined> {
-  return (await readFile(join(folder, "loop/backing_file"), "utf8").catch(() => undefined))?.replace(/\n$/, "");
+/** The file behind a loop device, given the device's folder in sysfs. */
+export async function backingFileIn(folder: string): Promise<string | undefined> {
+  return (await readFile(`${folder}/loop/backing_file`, "utf8").catch(() => undefined))?.replace(/\n$/, "");
 }
 
 /** The file behind a loop device, or undefined if `path` is none. */

@@ -1,9 +1,10 @@
 // The machine's block devices, and which of them may hold a volume.
 import { readdir, realpath } from "node:fs/promises";
 import { basename } from "node:path";
-import { type BlockDevice, readSectors, SECTOR_BYTES } from "../disk/block-device.js";
+import { type BlockDevice, readSectors, SECTOR_BYTES, sectorCountOf } from "../disk/block-device.js";
 import { isDeviceBusy } from "../disk/claim.js";
 import { openFileDevice } from "../disk/file-device.js";
+import { MBR } from "../disk/partitions.js";
 import { blockDeviceFacts } from "../disk/sysfs.js";
 import { errorMessage, UsageError } from "../errors.js";
 import { sameFile } from "../host/new-file.js";
@@ -14,8 +15,6 @@ import { contentsOf } from "../system/format/partition-contents.js";
 import { mayBeCiphertext } from "../volume/unlock/ciphertext-test.js";
 import { readAttribute } from "./kernel/block-devices.js";
 import { readSlots } from "./runtime/slots.js";
-
-const PARTITION_TABLE_MARK = { offset: 510, value: 0xaa55 };
 
 export interface DeviceSurvey {
   readonly path: string;
@@ -53,8 +52,8 @@ async function contentsIn(device: BlockDevice): Promise<string> {
   const first = await readSectors(device, 0);
   if (mayBeCiphertext(first)) return "random";
   if (hasOurBootMagic(first)) return "system-drive";
-  const known = await contentsOf(device, { startSector: 0, sectorCount: device.sizeBytes / SECTOR_BYTES });
-  const hasTable = first.readUInt16LE(PARTITION_TABLE_MARK.offset) === PARTITION_TABLE_MARK.value;
+  const known = await contentsOf(device, { startSector: 0, sectorCount: sectorCountOf(device) });
+  const hasTable = first.readUInt16LE(MBR.signatureOffset) === MBR.signature;
   return known ?? (hasTable ? "partitions" : "unknown");
 }
 

@@ -4,7 +4,7 @@ import { constants, type FileHandle, readFile, readlink, stat, statfs } from "no
 import { basename } from "node:path";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { openHandle } from "../../disk/file-device.js";
-import { blockDeviceFacts } from "../../disk/sysfs.js";
+import { backingFileIn, blockDeviceFacts } from "../../disk/sysfs.js";
 import { errorMessage, TrackzeroError } from "../../errors.js";
 import { MIB } from "../../sizes.js";
 import type { OpenVolume } from "../../volume/open.js";
@@ -66,7 +66,7 @@ async function problemOfOpenFile(handle: FileHandle, path: string): Promise<Moun
 /** For a loop device, given its folder in sysfs: a check of the file behind it. One that starts deleted is meant so. */
 async function watchBackingFile(folder: string): Promise<() => Promise<MountProblem | undefined>> {
   async function look(): Promise<{ isDeleted: boolean; sizeBytes: number | undefined }> {
-    const name = (await readFile(`${folder}/loop/backing_file`, "utf8").catch(() => "")).replace(/\n$/, "");
+    const name = (await backingFileIn(folder)) ?? "";
     return { isDeleted: name.endsWith(DELETED_MARK), sizeBytes: (await stat(name).catch(() => undefined))?.size };
   }
   const before = await look();
