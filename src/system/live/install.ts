@@ -38,14 +38,14 @@ import { refuseWithoutMemory } from "./memory.js";
 import type { LiveResult } from "./operations.js";
 import { writeOrder } from "./request-and-outcome.js";
 import { openRunningDisk, requireRoot, withRunningDiskLock } from "./running-disk.js";
-import { installService, refuseWithoutSystemd } from "./service.js";
+import { installService, refuseIfServiceCannotRun } from "./service.js";
 import { diskNameOf, disksUnderFile } from "./system-disk.js";
 
 async function planLive(path: string, options: CheckOptions): Promise<Plan> {
   if (options.os === "none") {
     throw new UsageError("--os none does not go with the disk that this system runs from: it could not start again.");
   }
-  refuseWithoutSystemd();
+  refuseIfServiceCannotRun();
   refuseWithoutMemory();
   if (existsSync("/sys/firmware/efi")) {
     throw new RefusedError(

@@ -36,7 +36,7 @@ import {
 import {
   installService,
   isServiceActive,
-  refuseWithoutSystemd,
+  refuseIfServiceCannotRun,
   removeIntegrationAndService,
   startService,
   stopService,
@@ -66,7 +66,7 @@ export async function changing<T>(path: string, work: (device: BlockDevice) => P
 /** Stops a running conversion for as long as `work` takes. */
 export async function interrupting<T>(path: string, work: (device: BlockDevice) => Promise<T>): Promise<T> {
   requireRoot(path);
-  refuseWithoutSystemd();
+  refuseIfServiceCannotRun();
   const wasRunning = await stopService();
   try {
     return await changing(path, work);
@@ -149,7 +149,7 @@ export async function resumeLive(
 ): Promise<LiveResult> {
   checkLimits(options);
   requireRoot(path);
-  refuseWithoutSystemd();
+  refuseIfServiceCannotRun();
   const status = await systemStatus(path);
   if (status.state === "encrypted") return conversionResult(status, NOTHING_SKIPPED);
   if (await isServiceActive()) throw secondConverterRefusal(path);

@@ -7,7 +7,7 @@ import type { Observer } from "../../progress.js";
 import { hasBootKeys, readBootState } from "./boot-state.js";
 import { IN_MEMORY_COMMAND, stage } from "./copy-to-ram.js";
 import { JOB_FILE } from "./paths.js";
-import { clearOutcome, currentBootId, directionOrdered, readOrder } from "./request-and-outcome.js";
+import { clearOutcome, currentBootId, directionOrdered, readOrder, removeOrder } from "./request-and-outcome.js";
 import { disksUnderFile } from "./system-disk.js";
 
 async function cleanUp(observer: Observer): Promise<string> {
@@ -31,7 +31,11 @@ export async function prepareRun(observer: Observer): Promise<string | undefined
   if (order.wish === "clean-up") return cleanUp(observer);
   if (boot?.driveId !== order.driveId)
     return "This system did not start through the pre-boot prompt: nothing is converted.";
-  if (!hasBootKeys()) return "No conversion is under way.";
+  if (!hasBootKeys()) {
+    // It was finished from another system. The order would keep the Debian package from being removed.
+    await removeOrder();
+    return "No conversion is under way.";
+  }
   const direction = directionOrdered(order, boot.driveId, await currentBootId());
   if (!direction) return `The conversion is paused. To go on: trackzero system resume /dev/${boot.diskName}`;
 

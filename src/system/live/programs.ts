@@ -9,7 +9,7 @@ import { packagePath } from "../../host/package.js";
 import { requireTool } from "../../host/tools.js";
 
 /** The units that earlier releases installed name this path, in the copy in memory. */
-const LAUNCHER_FILE = "dist/guest/live/launcher";
+export const LAUNCHER_FILE: string = "dist/guest/live/launcher";
 
 export function assembleLauncher(): void {
   const path = packagePath(LAUNCHER_FILE);

@@ -1,6 +1,6 @@
 // Installing, starting, stopping and watching the systemd service.
 import { existsSync } from "node:fs";
-import { mkdir, readFile, rm, rmdir, symlink, writeFile } from "node:fs/promises";
+import { mkdir, readFile, rename, rm, rmdir, symlink, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { RefusedError } from "../../errors.js";
 import { packagePath } from "../../host/package.js";
@@ -8,9 +8,8 @@ import { runTool, tryTool } from "../../host/run.js";
 import type { Observer } from "../../progress.js";
 import { integrateRunningSystem } from "../linux/integrate-running.js";
 import { IN_MEMORY_COMMAND } from "./copy-to-ram.js";
-import { OUTCOME_FILE, SERVICE } from "./paths.js";
+import { OUTCOME_FILE, SERVICE, UNITS_FOLDER, UNPACKING_FILE } from "./paths.js";
 
-const UNITS_FOLDER = "/etc/systemd/system";
 const SLEEP_LINKS = "sleep.target.requires";
 const SLEEP_SERVICE = "trackzero-sleep.service";
 /** Each unit, and the folder whose link starts it. */
@@ -19,12 +18,23 @@ const POLL_MS = 1000;
 /** Asking systemd starts a process, so it is asked seldom until the run has reported. */
 const POLLS_PER_QUESTION = 10;
 
-export function refuseWithoutSystemd(): void {
-  if (existsSync("/run/systemd/system")) return;
-  throw new RefusedError(
-    "This system does not run systemd, which a live conversion needs.",
-    "Convert the disk from another system, while nothing on it is mounted.",
-  );
+function runsSystemd(): boolean {
+  return existsSync("/run/systemd/system");
+}
+
+export function refuseIfServiceCannotRun(): void {
+  if (!runsSystemd()) {
+    throw new RefusedError(
+      "This system does not run systemd, which a live conversion needs.",
+      "Convert the disk from another system, while nothing on it is mounted.",
+    );
+  }
+  if (existsSync(UNPACKING_FILE)) {
+    throw new RefusedError(
+      "The installation of the trackzero package is unfinished, so its files may be of two versions.",
+      "If it was interrupted, run sudo dpkg --configure -a, and install the .deb file again with sudo dpkg --install.",
+    );
+  }
 }
 
 /** A command line as systemd.service(5) reads it. */
@@ -45,13 +55,17 @@ export async function installService(): Promise<void> {
     const text = template.replace(/@[A-Z_]+@/g, (placeholder) => commands[placeholder] ?? placeholder);
     const [file, link] = [`${UNITS_FOLDER}/${name}`, `${UNITS_FOLDER}/${folder}/${name}`];
     if (existsSync(link) && (await readFile(file, "utf8").catch(() => "")) === text) continue;
-    await writeFile(file, text, { flush: true, mode: 0o644 });
+    // A power cut must leave the old unit or the new one, and its link, or the conversion would not go on.
+    await writeFile(`${file}.new`, text, { flush: true, mode: 0o644 });
+    await rename(`${file}.new`, file);
     await mkdir(`${UNITS_FOLDER}/${folder}`, { recursive: true });
-    await rm(link, { force: true });
-    await symlink(`../${name}`, link);
+    if (!existsSync(link)) {
+      await rm(link, { force: true });
+      await symlink(`../${name}`, link);
+    }
     changed = true;
   }
-  if (changed) await runTool("systemctl", ["daemon-reload"]);
+  if (changed && runsSystemd()) await runTool("systemctl", ["daemon-reload"]);
 }
 
 /** The integration's own removal takes the units and the order with it. */
