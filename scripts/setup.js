@@ -5,10 +5,11 @@ import { delimiter, join } from "node:path";
 
 const root = join(import.meta.dirname, "..");
 const LEVELS = {
-  demo: ["use", "demo"],
-  test: ["use", "demo", "test"],
-  matrix: ["use", "demo", "test", "matrix"],
-  bench: ["use", "demo", "test", "bench"],
+  deb: ["build", "deb"],
+  demo: ["use", "build", "demo"],
+  test: ["use", "build", "deb", "demo", "test"],
+  matrix: ["use", "build", "deb", "demo", "test", "matrix"],
+  bench: ["use", "build", "deb", "demo", "test", "bench"],
 };
 
 function run(command, ...args) {

@@ -11,7 +11,7 @@ export const inputs = ["bin", "package-lock.json", "dist/src", "dist/harness", "
 const BUNDLED_PACKAGE = "commander";
 
 /** Bytecode exists only for what has run. Writing the completions loads every command. */
-const SAVE_BYTECODE = `
+export const SAVE_BYTECODE = `
 const { bytecodeFile, loadBundle } = require("./bin/bundle.js");
 const { main, script } = loadBundle();
 main(["completion", "bash"])

@@ -9,7 +9,9 @@ import { requireLinux } from "./platform.js";
 export interface Tool {
   readonly name: string;
   readonly apt: string;
-  readonly level: "use" | "demo" | "test" | "matrix" | "bench";
+  readonly level: "use" | "build" | "deb" | "demo" | "test" | "matrix" | "bench";
+  /** How the Debian package asks for a tool of the level "use". The default is "Suggests". */
+  readonly deb?: "Depends" | "Recommends" | "Suggests";
   readonly purpose: string;
 }
 
