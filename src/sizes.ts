@@ -1,4 +1,4 @@
-// Units of bytes, and the parsing and formatting of sizes such as 64M or 1.5 GiB.
+// Units of bytes, and the rounding, parsing and formatting of sizes such as 64M or 1.5 GiB.
 import { UsageError } from "./errors.js";
 
 export const KIB: number = 1024;
@@ -22,4 +22,8 @@ export function formatSize(bytes: number): string {
   if (bytes < KIB) return `${Math.round(bytes)} bytes`;
   const power = Math.min(PREFIXES.length, Math.floor(Math.log2(bytes) / 10));
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${PREFIXES[power - 1]}iB`;
+}
+
+export function roundDown(size: number, unit: number): number {
+  return size - (size % unit);
 }

@@ -40,7 +40,7 @@ export function isZeros(bytes: Buffer): boolean {
  * The indexes of the sectors in `sectors` that cannot be ciphertext. To keep up with a disk it looks closely only at
  * a sector whose start is not random, so it misses one that begins with compressed data.
  */
-export function findPlaintext(sectors: Buffer): { readonly blank: number[]; readonly other: number[] } {
+export function plaintextSectorsIn(sectors: Buffer): { readonly blank: number[]; readonly other: number[] } {
   const found = { blank: [] as number[], other: [] as number[] };
   for (let at = 0; at < sectors.length; at += SECTOR_BYTES) {
     if (equalPairs(sectors, at, at + GLANCE_BYTES) <= MAX_EQUAL_PAIRS_AT_A_GLANCE) continue;

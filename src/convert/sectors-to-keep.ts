@@ -2,7 +2,7 @@
 import { SECTOR_BYTES } from "../disk/block-device.js";
 import { TrackzeroError } from "../errors.js";
 import { listSectors } from "./bad-sectors.js";
-import { findPlaintext } from "./randomness.js";
+import { plaintextSectorsIn } from "./randomness.js";
 
 export interface SectorRange {
   readonly startSector: number;
@@ -44,7 +44,7 @@ export function sectorsToKeep(
     const rangeEnd = Math.min(endSector, range.startSector + range.sectorCount);
     for (let sector = Math.max(startSector, range.startSector); sector < rangeEnd; sector++) kept.push(sector);
   }
-  const { blank, other } = findPlaintext(ciphertext);
+  const { blank, other } = plaintextSectorsIn(ciphertext);
   const isAccountedFor = (sector: number): boolean =>
     unreadable.has(sector) || keep.ranges.some((range) => isInRanges(sector, range));
   const strays = other.map((index) => startSector + index).filter((sector) => !isAccountedFor(sector));

@@ -1,5 +1,7 @@
 // Divides the sectors that one run of the engine converts into zones.
+
 import { SECTOR_BYTES } from "../disk/block-device.js";
+import { roundDown } from "../sizes.js";
 import type { JournalRecord } from "./journal.js";
 import type { Zone } from "./zone.js";
 
@@ -15,7 +17,6 @@ const ALIGNMENT_SECTORS = 8;
 /** Under a rate limit the zones shrink, so that the drive sees a steady load instead of rare bursts. */
 const ZONES_PER_SECOND_WHEN_LIMITED = 4;
 
-const roundDown = (sectors: number, multiple: number): number => sectors - (sectors % multiple);
 const roundUp = (sectors: number, multiple: number): number => roundDown(sectors + multiple - 1, multiple);
 
 /** The largest size that the journal, the caller and the rate limit all allow. */

@@ -1,7 +1,9 @@
 // Keeps an output from replacing a file that is mounted, attached or locked. Its user would go on writing to a file
 // without a name, and all of it would be gone at the end.
+
 import { readdir, readFile, stat } from "node:fs/promises";
 import { using } from "../host/using.js";
+import { claimDisk } from "./claim.js";
 import { loopBackingOf } from "./sysfs.js";
 
 async function inodeOf(path: string | undefined): Promise<string | undefined> {
@@ -27,7 +29,6 @@ export function busyFileGuard(): (path: string) => Promise<void> {
     if (inode === undefined) return;
     suspects ??= await suspectInodes();
     if (!suspects.has(inode)) return;
-    const { claimDisk } = await import("./claim.js");
     await using(claimDisk(path), async () => {});
   };
 }

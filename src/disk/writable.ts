@@ -1,8 +1,12 @@
 // Finds out whether a disk can be written, without writing to it.
+
 import { access, constants, open, readFile } from "node:fs/promises";
 import { errorCode, RefusedError } from "../errors.js";
 import { refuseForeignDevice } from "../host/paths.js";
+import { refuseIfInUse } from "./claim.js";
+import { filesOf, refuseIfMisread } from "./image/facts.js";
 import type { Image } from "./image/format.js";
+import { refuseIfUnfit } from "./image/health.js";
 import { blockDeviceFacts } from "./sysfs.js";
 
 const ON_WINDOWS = process.platform === "win32";
@@ -41,9 +45,6 @@ export async function refuseIfWriteProtected(path: string, name: string = path):
 export async function refuseIfUnwritable(image: Image): Promise<void> {
   await refuseIfWriteProtected(image.path);
   if (image.format === "raw") return;
-  const { refuseIfInUse } = await import("./claim.js");
-  const { filesOf, refuseIfMisread } = await import("./image/facts.js");
-  const { refuseIfUnfit } = await import("./image/health.js");
   const facts = await refuseIfMisread(image);
   for (const part of filesOf({ ...image, facts }).slice(1)) {
     await refuseIfWriteProtected(part, `${part}, a part of ${image.path},`);

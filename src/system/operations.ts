@@ -26,14 +26,13 @@ import { findDescriptor } from "./drive/drive.js";
 import { readForeignRescue } from "./drive/foreign-key-data.js";
 import { askToPause } from "./drive/pause-socket.js";
 import { type EscrowOptions, withEscrowKeptCurrent, withFailedSetupRetired } from "./escrow/follow.js";
+import { checkLive, encryptLive } from "./live/install.js";
 import type { LiveOptions, LiveResult } from "./live/operations.js";
+import * as live from "./live/operations.js";
 import { isRunningSystemDisk } from "./live/system-disk.js";
 import { type CheckOptions, checkOffline, type SystemCheck } from "./preflight/check.js";
 import { type SystemStatus, systemStatus } from "./preflight/status.js";
 import { readRescueIso } from "./rescue/iso.js";
-
-const live = (): Promise<typeof import("./live/operations.js")> => import("./live/operations.js");
-const liveInstall = (): Promise<typeof import("./live/install.js")> => import("./live/install.js");
 
 function refuseBackground({ background }: LiveOptions): void {
   if (background)
@@ -42,7 +41,7 @@ function refuseBackground({ background }: LiveOptions): void {
 
 /** Read-only: what is on the disk, what encrypting it would do, and what stands in the way. */
 export async function checkSystem(path: string, options: CheckOptions = {}): Promise<SystemCheck> {
-  if (await isRunningSystemDisk(path)) return (await liveInstall()).checkLive(path, options);
+  if (await isRunningSystemDisk(path)) return checkLive(path, options);
   return checkOffline(path, options);
 }
 
@@ -57,11 +56,11 @@ export async function encryptSystem(
 ): Promise<LiveResult> {
   const isLive = await isRunningSystemDisk(path);
   if (options.journal !== undefined || (await isBeingDecrypted(path))) {
-    const result = await (isLive ? (await live()).turnRoundLive : turnRoundOffline)(path, credentials, options);
+    const result = await (isLive ? live.turnRoundLive : turnRoundOffline)(path, credentials, options);
     // Only now is the drive sure to have a record in a folder that was named.
     return result.foreign ? result : withEscrowKeptCurrent(path, options, async () => result);
   }
-  const encrypt = isLive ? (await liveInstall()).encryptLive : encryptOffline;
+  const encrypt = isLive ? encryptLive : encryptOffline;
   return withFailedSetupRetired(path, options, (watched) => encrypt(path, credentials, watched));
 }
 
@@ -73,7 +72,7 @@ export async function resumeSystem(
 ): Promise<ConversionResult> {
   const ask = typeof credentials === "function" ? credentials : async (): Promise<Credentials> => credentials;
   return withEscrowKeptCurrent(path, options, async () => {
-    if (await isRunningSystemDisk(path)) return (await live()).resumeLive(path, ask, options);
+    if (await isRunningSystemDisk(path)) return live.resumeLive(path, ask, options);
     refuseBackground(options);
     return resumeOffline(path, await ask(), options);
   });
@@ -86,7 +85,7 @@ export async function decryptSystem(
   options: DecryptOptions & LiveOptions & EscrowOptions = {},
 ): Promise<ConversionResult> {
   return withEscrowKeptCurrent(path, options, async () => {
-    if (await isRunningSystemDisk(path)) return (await live()).decryptLive(path, credentials, options);
+    if (await isRunningSystemDisk(path)) return live.decryptLive(path, credentials, options);
     refuseBackground(options);
     return decryptOffline(path, credentials, options);
   });
@@ -99,7 +98,7 @@ export async function extendSystem(
   options: LiveOptions & EscrowOptions = {},
 ): Promise<ConversionResult> {
   return withEscrowKeptCurrent(path, { ...options, credentials }, async () => {
-    if (await isRunningSystemDisk(path)) return (await live()).extendLive(path, credentials, options);
+    if (await isRunningSystemDisk(path)) return live.extendLive(path, credentials, options);
     refuseBackground(options);
     return extendOffline(path, credentials, options);
   });
@@ -107,7 +106,7 @@ export async function extendSystem(
 
 /** Pauses this user's conversion of the disk, if there is one, and waits until it has stopped. */
 export async function pauseSystem(path: string): Promise<SystemStatus & { readonly wasRunning: boolean }> {
-  if (await isRunningSystemDisk(path)) return (await live()).pauseLive(path);
+  if (await isRunningSystemDisk(path)) return live.pauseLive(path);
   const wasRunning = await askToPause(path);
   return { ...(await systemStatus(path)), wasRunning };
 }
@@ -123,20 +122,20 @@ export async function changeSystemPassword(
   next: Credentials,
   observer: Observer = {},
 ): Promise<void> {
-  if (await isRunningSystemDisk(path)) return (await live()).changePasswordLive(path, credentials, next, observer);
+  if (await isRunningSystemDisk(path)) return live.changePasswordLive(path, credentials, next, observer);
   return changing(path, (device) => changeBootPassword(device, credentials, next, observer));
 }
 
 /** Installs this version's loader. It needs no password. */
 export async function refreshSystemLoader(path: string, observer: Observer = {}): Promise<void> {
-  if (await isRunningSystemDisk(path)) return (await live()).refreshLoaderLive(path, observer);
+  if (await isRunningSystemDisk(path)) return live.refreshLoaderLive(path, observer);
   return changing(path, (device) => refreshLoader(device, observer));
 }
 
 /** Erases our loader, records and keys from a disk that no longer holds our ciphertext. */
 export async function forgetSystem(path: string, options: ForgetOptions & EscrowOptions = {}): Promise<Forgotten> {
   const work = (device: BlockDevice): Promise<Forgotten> => forgetDrive(device, options);
-  const change = (await isRunningSystemDisk(path)) ? (await live()).changing : changing;
+  const change = (await isRunningSystemDisk(path)) ? live.changing : changing;
   return withEscrowKeptCurrent(path, options, () => change(path, work));
 }
 
@@ -191,7 +190,7 @@ async function runRepair(path: string, repair: Repair, options: RepairOptions): 
   const credentials = (): Credentials => needed(options.credentials, repair, "a password");
   if (repair === "table") {
     const work = (device: BlockDevice): Promise<void> => repairTable(device, credentials(), options);
-    return (await isRunningSystemDisk(path)) ? (await live()).interrupting(path, work) : changing(path, work);
+    return (await isRunningSystemDisk(path)) ? live.interrupting(path, work) : changing(path, work);
   }
   return changing(path, async (device) => {
     if (repair === "journal") return rebuildJournal(device, credentials(), options);

@@ -1,9 +1,12 @@
 // Opens the file or device that holds a volume; for writing, it locks it and by default keeps its timestamps.
+
 import type { BlockDevice } from "../disk/block-device.js";
+import { openClaimed } from "../disk/claim.js";
 import { openFileDevice } from "../disk/file-device.js";
 import { withInlineTransfers } from "../disk/layers/inline-io.js";
 import { refuseIfWriteProtected, writeProtectionOf } from "../disk/writable.js";
 import type { Observer } from "../progress.js";
+import { rememberTimes } from "./timestamps.js";
 
 /** The file or device that holds a volume. Closing it flushes, puts its timestamps back and lets others write. */
 export interface Container extends BlockDevice {
@@ -24,10 +27,6 @@ async function openReadOnly(path: string): Promise<Container> {
 }
 
 async function openWritable(path: string, updateTimestamps: boolean): Promise<Container> {
-  const [{ openClaimed }, { rememberTimes }] = await Promise.all([
-    import("../disk/claim.js"),
-    import("./timestamps.js"),
-  ]);
   const opened = await openClaimed(path);
   const restoreTimes = updateTimestamps ? undefined : await rememberTimes(path);
   const file = withInlineTransfers(opened.file);

@@ -1,6 +1,8 @@
 // No output replaces a file that its command needs, under whatever name and whatever the user has agreed to.
+
 import { readdir, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { filesOf, layersOf } from "../disk/image/facts.js";
 import { probeFormat } from "../disk/image/format.js";
 import { loopBackingOf, storageUnder } from "../disk/sysfs.js";
 import { RefusedError, UsageError } from "../errors.js";
@@ -35,7 +37,6 @@ async function identityOf(path: string): Promise<string | undefined> {
 async function imageFilesOf(path: string): Promise<string[]> {
   const format = await probeFormat(path).catch(() => "raw" as const);
   if (format === "raw") return [];
-  const { filesOf, layersOf } = await import("../disk/image/facts.js");
   return (await layersOf({ path, format }).catch(() => [])).flatMap(filesOf);
 }
 

@@ -1,4 +1,5 @@
 // Remembers a file's access and modification times, and puts them back after the file is used.
+import { execFile } from "node:child_process";
 import type { BigIntStats } from "node:fs";
 import { stat, utimes } from "node:fs/promises";
 import { resolve } from "node:path";
@@ -15,7 +16,6 @@ export function touchTime(nanoseconds: bigint): string {
 
 /** Node's utimes drops the nanoseconds, and a time that ends in 000 would show that the file has been used. */
 async function setExactly(path: string, { atimeNs, mtimeNs }: BigIntStats, now: BigIntStats): Promise<void> {
-  const { execFile } = await import("node:child_process");
   const touch = (which: "-a" | "-m", nanoseconds: bigint): Promise<unknown> =>
     promisify(execFile)("touch", ["-c", which, "-d", touchTime(nanoseconds), resolve(path)]);
   if (now.mtimeNs !== mtimeNs) await touch("-m", mtimeNs);

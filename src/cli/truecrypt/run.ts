@@ -1,10 +1,14 @@
 // The commands `truecrypt` and `veracrypt`: from a command line to the action that it asks for.
+
 import type { Command } from "commander";
+import { selfTest } from "../../crypto/selftest.js";
 import { TrackzeroError, UsageError } from "../../errors.js";
 import { packageVersion } from "../../host/package.js";
 import { wipePasswordCache } from "../../mount/agent/client.js";
 import { printResult, say } from "../output.js";
+import { create, createKeyfile } from "./create.js";
 import { openDialogue } from "./dialogue.js";
+import { backupHeaders, change, restoreHeaders } from "./headers.js";
 import { list } from "./listing.js";
 import { dismount, mount } from "./mounts.js";
 import { parseSwitches } from "./parse.js";
@@ -34,7 +38,7 @@ A password among the arguments is visible to other users. These take it from a f
 type Action = (request: Request) => Promise<Outcome>;
 
 async function test(): Promise<Outcome> {
-  const tests = await (await import("../../crypto/selftest.js")).selfTest();
+  const tests = await selfTest();
   if (tests.every(({ passed }) => passed)) return { document: { passed: true }, text: "The self-tests passed." };
   throw new TrackzeroError("A self-test failed. For details: trackzero selftest");
 }
@@ -43,11 +47,11 @@ const ACTIONS: readonly (readonly [readonly SwitchName[], Action])[] = [
   [["mount", "auto-mount", "auto"], mount],
   [["dismount"], dismount],
   [["list", "volume-properties"], list],
-  [["create"], async (request) => (await import("./create.js")).create(request)],
-  [["create-keyfile"], async (request) => (await import("./create.js")).createKeyfile(request)],
-  [["change"], async (request) => (await import("./headers.js")).change(request)],
-  [["backup-headers"], async (request) => (await import("./headers.js")).backupHeaders(request)],
-  [["restore-headers"], async (request) => (await import("./headers.js")).restoreHeaders(request)],
+  [["create"], create],
+  [["create-keyfile"], createKeyfile],
+  [["change"], change],
+  [["backup-headers"], backupHeaders],
+  [["restore-headers"], restoreHeaders],
   [["test"], test],
   [["version"], async () => ({ document: { version: packageVersion() }, text: `trackzero ${packageVersion()}` })],
 ];

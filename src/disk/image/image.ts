@@ -1,7 +1,9 @@
 // Opens a block device, or a disk image in any supported format, as a device of raw sectors.
+
 import { type BlockDevice, SECTOR_BYTES } from "../block-device.js";
 import { type FileDeviceOptions, openFileDevice } from "../file-device.js";
 import { type Image, type ImageFormat, probeFormat } from "./format.js";
+import { openForDeferredWriting, openForReading, openForWriting } from "./qemu-image.js";
 import { keepVirtualMachinesOff } from "./qemu-tools.js";
 
 export { type ImageFormat, probeFormat };
@@ -38,7 +40,6 @@ async function openRaw(path: string, options: DiskOptions): Promise<Disk> {
 export async function openDisk(path: string, options: DiskOptions = {}): Promise<Disk> {
   const format = options.format ?? (await probeFormat(path));
   if (format === "raw") return openRaw(path, options);
-  const { openForReading, openForWriting, openForDeferredWriting } = await import("./qemu-image.js");
   const openWritable = options.deferred ? openForDeferredWriting : openForWriting;
   const device = await (options.writable ? openWritable : openForReading)({ path, format });
   return { ...device, path, format, blockBytes: SECTOR_BYTES };

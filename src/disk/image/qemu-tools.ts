@@ -1,9 +1,11 @@
 // Running QEMU's disk tools on an image.
+
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { once } from "node:events";
 import { join, resolve } from "node:path";
 import { TrackzeroError } from "../../errors.js";
 import { withScratchFolder } from "../../host/folders.js";
+import { runTool } from "../../host/run.js";
 import { findTool, tiedToThisProcess } from "../../host/tools.js";
 import { using } from "../../host/using.js";
 import { type Claim, usedByVirtualMachine } from "../claim.js";
@@ -90,7 +92,6 @@ export async function withReadOptions<T>(
   work: (options: string) => Promise<T>,
 ): Promise<T> {
   if (!needsReplay) return work(`${await imageOptions(image)},force-share=on`);
-  const { runTool } = await import("../../host/run.js");
   const sizeBytes = await using(openFileDevice(image.path), async (file) => file.sizeBytes);
   return withScratchFolder(async (folder) => {
     const layer = join(folder, "replay.qcow2");

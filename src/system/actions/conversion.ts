@@ -3,10 +3,10 @@
 import { isOutOfSpace } from "../../convert/bad-sectors.js";
 import type { ConversionLimits, PauseCause } from "../../convert/engine.js";
 import { type ConversionOptions, type ConversionOutcome, checkLimits, convert } from "../../convert/engine.js";
+import { createXtsPool } from "../../crypto/modes/xts-pool.js";
 import { TrackzeroError } from "../../errors.js";
 import type { Observer } from "../../progress.js";
 import { storeKeyData, type UnlockedDrive } from "../drive/drive.js";
-import { adoptBootManager, writeLoader } from "../firmware/bios/first-track.js";
 import { firmwareOf } from "../firmware/firmware.js";
 import { confirmPlaintext, requireAgreement } from "../preflight/agreement.js";
 import { mendEbrs, recordInventory } from "../preflight/catch-up.js";
@@ -33,7 +33,8 @@ export async function convertDrive(
   await refuseIfHibernated(drive);
   // A partition that was formatted without the key may hold a new system, whose boot code must outlast ours.
   const hasNewSystem = examination.scene.partitions.some(({ start }) => start === "unencrypted");
-  if (hasNewSystem || examination.left.length > 0) await adoptBootManager(drive.device, drive.descriptor, true);
+  if (hasNewSystem || examination.left.length > 0)
+    await firmwareOf(drive.descriptor).adoptNewSystem(drive.device, drive.descriptor);
   await completeTrack(drive);
   await mendEbrs(drive, examination.scene);
   if (drive.journal.record.zoneSectors === 0) await recordInventory(drive, examination);
@@ -46,15 +47,13 @@ export async function convertDrive(
     // The last check of a decryption needs the inventory from before it.
     if (zoneStart > scopeStart) await recordInventory(drive, examination);
     await storeKeyData(drive);
-    await writeLoader(drive.device, drive.descriptor);
+    await completeTrack(drive);
   }
 
   // One core's AES keeps up with a disk. Under a fence, other cores are the OS's, and threads must not page.
   const { cipher } = drive.descriptor;
   const usesThreads = cipher !== "aes" && !options.fence;
-  const pool = usesThreads
-    ? (await import("../../crypto/modes/xts-pool.js")).createXtsPool(cipher, drive.key.keyMaterial)
-    : undefined;
+  const pool = usesThreads ? createXtsPool(cipher, drive.key.keyMaterial) : undefined;
   const converting = convert({ ...drive, pool }, { ...options, keep: { ranges: examination.left, strays } }).finally(
     pool?.close,
   );

@@ -16,10 +16,10 @@ import {
   unlockDrive,
 } from "../drive/drive.js";
 import { foreignState } from "../drive/foreign-marks.js";
-import { wipeServiceArea } from "../firmware/bios/install.js";
 import { firmwareOf } from "../firmware/firmware.js";
 import type { Descriptor } from "../format/descriptor.js";
 import { tableIfSound } from "../format/plain-table.js";
+import { wipeServiceArea } from "../format/service-area.js";
 import type { DriveKey } from "../keys/key-data.js";
 import { removeIntegration } from "../linux/integrate-offline.js";
 import { findOrphan } from "../preflight/copied-partitions.js";

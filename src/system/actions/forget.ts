@@ -12,7 +12,6 @@ import { findDescriptor, geometryFor } from "../drive/drive.js";
 import { foreignState, namesForeignLoader } from "../drive/foreign-marks.js";
 import { scopeLimit } from "../drive/short-clone.js";
 import { bootCodeIn, hasNewBootCode, hasOurBootMagic, isOthersBootCode } from "../firmware/bios/boot-code.js";
-import { wipeServiceArea } from "../firmware/bios/install.js";
 import { isBootCodeIntact, isLoaderIntact } from "../firmware/bios/loader-image.js";
 import { type Descriptor, decodeDescriptor, type Geometry } from "../format/descriptor.js";
 import { planGeometry } from "../format/geometry.js";
@@ -26,6 +25,7 @@ import {
   TRACK_SECTORS,
 } from "../format/layout.js";
 import { tableIfSound } from "../format/plain-table.js";
+import { wipeServiceArea } from "../format/service-area.js";
 import { type OpenedKeyData, openKeyData, wipeKey } from "../keys/key-data.js";
 import { allEncrypted, claimedRecord, type Examination, examine } from "../preflight/agreement.js";
 import { requireNothingLeft } from "../preflight/nothing-left.js";

@@ -21,12 +21,12 @@ import {
 } from "../drive/drive.js";
 import { namesForeignLoader } from "../drive/foreign-marks.js";
 import { writeBootCodeCopy } from "../firmware/bios/first-track.js";
-import { wipeServiceArea } from "../firmware/bios/install.js";
 import { firmwareOf } from "../firmware/firmware.js";
 import type { Descriptor } from "../format/descriptor.js";
 import { BOOT_CODE_BYTES } from "../format/layout.js";
 import { contentsOf } from "../format/partition-contents.js";
 import { tableIfSound } from "../format/plain-table.js";
+import { wipeServiceArea } from "../format/service-area.js";
 import { copyOfKey, openSealed, type SealedKeyData, wipeKey } from "../keys/key-data.js";
 import {
   claimedRecord,

@@ -9,7 +9,7 @@ import { markedEncoding } from "../../host/json-file.js";
 import { pathExists, writeNewFile } from "../../host/new-file.js";
 import { liesInFolder } from "../../volume/needed-files.js";
 import { encrypterFor } from "./secret.js";
-import { readRecord, sameRecipients, settingsPath, writeRecord } from "./store.js";
+import { escrowSettingsPath, readRecord, sameRecipients, writeRecord } from "./store.js";
 
 export interface InitEscrowOptions {
   /** age public keys. Without any, a key pair is made. */
@@ -74,7 +74,7 @@ async function keyPair(folder: string, wanted: string | undefined): Promise<{ re
 export async function initEscrow(folder: string, options: InitEscrowOptions = {}): Promise<EscrowFolder> {
   const given = [...new Set(options.recipients?.map((recipient) => recipient.trim()))];
   encrypterFor(given);
-  const present = readRecord("settings", settingsPath(folder));
+  const present = readRecord("settings", escrowSettingsPath(folder));
   if (present && (given.length === 0 ? !options.replace : sameRecipients(present, { recipients: given }))) {
     return { recipients: present.recipients, changed: false };
   }
@@ -87,6 +87,6 @@ export async function initEscrow(folder: string, options: InitEscrowOptions = {}
   const pair =
     given.length === 0 || options.identity !== undefined ? await keyPair(folder, options.identity) : undefined;
   const recipients = [...new Set([...given, ...(pair ? [pair.recipient] : [])])];
-  await writeRecord(settingsPath(folder), { recipients }, present !== undefined);
+  await writeRecord(escrowSettingsPath(folder), { recipients }, present !== undefined);
   return { recipients, changed: true, ...(pair && { identity: pair.identity }) };
 }

@@ -92,7 +92,7 @@ interface Records {
 
 const MACHINE_NAME = /^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$/;
 
-export const settingsPath = (folder: string): string => join(folder, "escrow.json");
+export const escrowSettingsPath = (folder: string): string => join(folder, "escrow.json");
 
 export function machinePath(folder: string, machine: string): string {
   if (MACHINE_NAME.test(machine)) return join(folder, "machines", `${machine}.json`);
@@ -162,7 +162,7 @@ export async function writeRecord(path: string, record: Records[keyof Records], 
 }
 
 export function requireSettings(folder: string): EscrowSettings {
-  const settings = readRecord("settings", settingsPath(folder));
+  const settings = readRecord("settings", escrowSettingsPath(folder));
   if (settings) return settings;
   throw new RefusedError(
     `${folder} is no escrow folder: it has no escrow.json.`,

@@ -1,4 +1,4 @@
-// The four things that are done to a drive's loader, whatever firmware starts it.
+// What is done to a drive's loader, whatever firmware starts it.
 import type { JournalRecord } from "../../convert/journal.js";
 import type { BlockDevice } from "../../disk/block-device.js";
 import type { Descriptor } from "../format/descriptor.js";
@@ -14,6 +14,8 @@ export interface Firmware {
   check(device: BlockDevice, descriptor: Descriptor): Promise<LoaderHealth>;
   /** Writes whatever of the loader is missing or damaged. With `refresh` it writes all of it, in this version. */
   repair(device: BlockDevice, descriptor: Descriptor, options?: { readonly refresh?: boolean }): Promise<void>;
+  /** Keeps the boot manager of a system that was installed since, so that removing our loader leaves it starting. */
+  adoptNewSystem(device: BlockDevice, descriptor: Descriptor): Promise<void>;
   /** Gives a drive with nothing encrypted its own way of starting back, and erases our records and key data. */
   remove(device: BlockDevice, descriptor: Descriptor): Promise<void>;
 }

@@ -91,7 +91,7 @@ export function encodeDescriptor(descriptor: Descriptor): Buffer {
 }
 
 /** The name that a table gives to a number read from a disk. */
-export function nameOf<Name extends string>(table: Readonly<Record<Name, number>>, id: unknown): Name | undefined {
+export function nameForId<Name extends string>(table: Readonly<Record<Name, number>>, id: unknown): Name | undefined {
   return (Object.keys(table) as Name[]).find((name) => table[name] === id);
 }
 
@@ -121,10 +121,10 @@ export function decodeDescriptor(bytes: Buffer): Descriptor | undefined {
     throw new TrackzeroError(`This drive has format version ${version}, from a newer trackzero. Upgrade to open it.`);
   }
   const word = (field: keyof typeof DESCRIPTOR, index = 0): number => bytes.readUInt32LE(DESCRIPTOR[field] + 4 * index);
-  const layout = nameOf(LAYOUT, bytes[DESCRIPTOR.layout]);
-  const format = nameOf(FORMAT_ID, bytes[DESCRIPTOR.format]);
-  const cipher = nameOf(CIPHER_ID, bytes[DESCRIPTOR.cipher]);
-  const prf = nameOf(PRF_ID, bytes[DESCRIPTOR.prf]);
+  const layout = nameForId(LAYOUT, bytes[DESCRIPTOR.layout]);
+  const format = nameForId(FORMAT_ID, bytes[DESCRIPTOR.format]);
+  const cipher = nameForId(CIPHER_ID, bytes[DESCRIPTOR.cipher]);
+  const prf = nameForId(PRF_ID, bytes[DESCRIPTOR.prf]);
   if (!layout || !format || !cipher || !prf || word("iterations") === 0) return undefined;
   const flags = bytes.readUInt8(DESCRIPTOR.flags);
   const witnesses = bytes.toString("hex", DESCRIPTOR.witnesses, DESCRIPTOR.witnesses + WITNESSES_BYTES);

@@ -8,7 +8,7 @@ import type { Examination, KeyedDrive } from "./agreement.js";
 import { dataPartitions, isEncrypted, overlaps, type Scene } from "./disk-facts.js";
 import { EBR_ENTRIES_BYTES, type KnownPartition, MAX_WITNESSES, writeInventory } from "./inventory.js";
 import { spread } from "./samples.js";
-import { digestOf, type Witness } from "./witnesses.js";
+import { type Witness, witnessDigest } from "./witnesses.js";
 
 type OurDrive = KeyedDrive & { readonly descriptor: Descriptor };
 
@@ -46,7 +46,7 @@ async function takeWitnesses({ device, cipher, key, journal }: KeyedDrive, scene
   for (const sector of new Set(sectors.filter((at) => at >= scopeStart && at < scopeEnd))) {
     const bytes = await readWhatIsLeft(device, sector);
     if (isEncrypted(journal.record, sector)) cipher.decrypt(bytes, sector);
-    witnesses.push({ sector, digest: digestOf(key.keyMaterial, bytes) });
+    witnesses.push({ sector, digest: witnessDigest(key.keyMaterial, bytes) });
     bytes.fill(0);
   }
   return witnesses;

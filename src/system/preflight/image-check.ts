@@ -1,7 +1,10 @@
 // Whether an image file can be encrypted without running out of room or leaving plaintext behind.
+
 import { stat, statfs } from "node:fs/promises";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
+import { imageFacts, refuseIfMisread } from "../../disk/image/facts.js";
 import type { Image } from "../../disk/image/format.js";
+import { flatCopyAdvice, refuseIfUnfit } from "../../disk/image/health.js";
 import type { Disk } from "../../disk/image/image.js";
 import { RefusedError } from "../../errors.js";
 import { formatSize } from "../../sizes.js";
@@ -9,15 +12,9 @@ import { formatSize } from "../../sizes.js";
 /** Room for an image's own tables, as a share of its data. */
 const METADATA_SHARE = 0.002;
 
-/** A raw disk needs none of this code. */
-async function imageTools() {
-  return { ...(await import("../../disk/image/facts.js")), ...(await import("../../disk/image/health.js")) };
-}
-
 /** The refusals that an image earns by its format alone. Leaked clusters are none: the first write wipes them. */
 export async function imageObstacles(image: Image): Promise<RefusedError[]> {
   if (image.format === "raw") return [];
-  const { refuseIfMisread, refuseIfUnfit, flatCopyAdvice } = await imageTools();
   const refusal = (reason: string): RefusedError => new RefusedError(`${image.path} ${reason}.`, flatCopyAdvice(image));
   const facts = await refuseIfMisread(image);
   if (facts.parent) return [refusal(`has a backing file, ${facts.parent.name}, which would keep its plaintext`)];
@@ -32,7 +29,7 @@ export async function imageObstacles(image: Image): Promise<RefusedError[]> {
 }
 
 async function allocatedBytesOf(image: Image): Promise<number> {
-  const parts = image.format === "raw" ? [] : (await (await imageTools()).imageFacts(image)).parts;
+  const parts = image.format === "raw" ? [] : (await imageFacts(image)).parts;
   const files = await Promise.all(
     [...new Set([image.path, ...(parts ?? [])])].map((path) => stat(path).catch(() => {})),
   );

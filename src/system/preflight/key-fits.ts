@@ -3,11 +3,11 @@ import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { isEncrypted, type Scene, systemPartitions } from "./disk-facts.js";
 import { FORGET_ADVICE } from "./first-track.js";
 import type { Disagreement } from "./problems.js";
-import { digestOf } from "./witnesses.js";
+import { witnessDigest } from "./witnesses.js";
 
 /** A drive of nothing but random data cannot show that a key fits, so only a drive that had more is judged. */
 function hadReadableData({ inventory, record, keys, witnesses }: Scene): boolean {
-  const zeros = keys && digestOf(keys.keyMaterial, Buffer.alloc(SECTOR_BYTES));
+  const zeros = keys && witnessDigest(keys.keyMaterial, Buffer.alloc(SECTOR_BYTES));
   const wasZeros = witnesses.some(({ sector, digest }) => isEncrypted(record, sector) && zeros?.startsWith(digest));
   return wasZeros || (inventory?.partitions ?? []).some((one) => one.readable && isEncrypted(record, one.startSector));
 }

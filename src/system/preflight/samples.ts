@@ -4,7 +4,7 @@ import { isZeros, looksRandom } from "../../convert/randomness.js";
 import type { SectorRange } from "../../convert/sectors-to-keep.js";
 import type { SectorCipher } from "../../crypto/modes/sector-cipher.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES } from "../../disk/block-device.js";
-import { digestOf, type Witness } from "./witnesses.js";
+import { type Witness, witnessDigest } from "./witnesses.js";
 
 /**
  * - blank: all zeros
@@ -48,7 +48,7 @@ function transformed(sector: Buffer, number: number, transform: SectorCipher["en
 function classify({ keys, witnesses }: Sampler, raw: Buffer, sector: number): Sample {
   const isWitnessed = (bytes: Buffer): boolean =>
     keys !== undefined &&
-    witnesses.some((one) => one.sector === sector && digestOf(keys.keyMaterial, bytes).startsWith(one.digest));
+    witnesses.some((one) => one.sector === sector && witnessDigest(keys.keyMaterial, bytes).startsWith(one.digest));
   if (isZeros(raw)) return { sector, kind: "blank", ...(isWitnessed(raw) && { wasBlank: true }) };
   if (!looksRandom(raw)) return { sector, kind: "plaintext" };
   if (!keys) return { sector, kind: "noise" };

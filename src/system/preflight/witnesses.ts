@@ -14,7 +14,7 @@ export interface Witness {
 const LABEL = "trackzero witness 1";
 const DIGEST_DIGITS = 32;
 
-export function digestOf(keyMaterial: Uint8Array, plaintext: Uint8Array): string {
+export function witnessDigest(keyMaterial: Uint8Array, plaintext: Uint8Array): string {
   return createHmac("sha256", keyMaterial).update(LABEL).update(plaintext).digest("hex").slice(0, DIGEST_DIGITS);
 }
 
@@ -25,7 +25,7 @@ export async function takeWitnesses(
   { scopeStart, scopeEnd }: JournalRecord,
 ): Promise<string> {
   const sectors = await Promise.all([scopeStart, scopeEnd - 1].map((at) => readWhatIsLeft(device, at)));
-  return sectors.map((sector) => digestOf(keyMaterial, sector)).join("");
+  return sectors.map((sector) => witnessDigest(keyMaterial, sector)).join("");
 }
 
 export function parseWitnesses(digests: string | undefined, { scopeStart, scopeEnd }: JournalRecord): Witness[] {

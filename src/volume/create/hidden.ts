@@ -3,11 +3,11 @@ import { type BlockDevice, readBytes, SECTOR_BYTES } from "../../disk/block-devi
 import { RefusedError, TrackzeroError, UsageError, WrongPasswordError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
-import { formatSize, KIB, MIB } from "../../sizes.js";
+import { formatSize, KIB, MIB, roundDown } from "../../sizes.js";
 import { openContainer } from "../container.js";
 import { dataDevice } from "../data-device.js";
 import { usedEnd } from "../filesystems/used-end.js";
-import { type ByteRange, HEADER_GROUP_BYTES, OLD_HIDDEN_HEADER_FROM_END, roundDown } from "../header/layout.js";
+import { type ByteRange, HEADER_GROUP_BYTES, OLD_HIDDEN_HEADER_FROM_END } from "../header/layout.js";
 import type { VolumeFormat, VolumeInfo } from "../info.js";
 import { surveyVolume, withHeader } from "../open.js";
 import { mayBeCiphertext } from "../unlock/ciphertext-test.js";

@@ -1,7 +1,8 @@
 // Where the headers and the data lie in a volume, in the layouts from before and since TrueCrypt 6.0.
+
 import { SECTOR_BYTES } from "../../disk/block-device.js";
 import { TrackzeroError } from "../../errors.js";
-import { KIB } from "../../sizes.js";
+import { KIB, roundDown } from "../../sizes.js";
 import { FLAG_IN_PLACE, FLAG_SYSTEM, HEADER_BYTES, type VolumeHeader } from "./fields.js";
 
 /** In the new layout each header has this much room, filled up with noise. */
@@ -28,10 +29,6 @@ export interface ByteRange {
 
 export function endOf({ startBytes, sizeBytes }: ByteRange): number {
   return startBytes + sizeBytes;
-}
-
-export function roundDown(bytes: number, unitBytes: number): number {
-  return bytes - (bytes % unitBytes);
 }
 
 /** The layout of TrueCrypt up to 5.1a. A password change in 7.1a raises the header's version and keeps the layout. */

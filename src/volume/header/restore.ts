@@ -4,7 +4,7 @@ import { type BlockDevice, readBytes, SECTOR_BYTES } from "../../disk/block-devi
 import { errorMessage, RefusedError, WrongPasswordError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
-import { KIB } from "../../sizes.js";
+import { KIB, roundDown } from "../../sizes.js";
 import { dataDevice } from "../data-device.js";
 import { describeVolume, type VolumeInfo } from "../info.js";
 import { listsPartitions } from "../occupant.js";
@@ -23,7 +23,6 @@ import {
   headerOffset,
   isHidden,
   OLD_BACKUP_FILE_BYTES,
-  roundDown,
 } from "./layout.js";
 import { checkWipePasses, rewriteHeader } from "./rewrite.js";
 import { keepReplacedHeader } from "./spare.js";

@@ -1,4 +1,5 @@
 // `trackzero system encrypt`: encrypts an installed system in place, or reverses a paused decryption.
+
 import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { isBeingDecrypted } from "../../../system/actions/turn-round.js";
@@ -21,6 +22,7 @@ import {
 } from "../../system-options.js";
 import { printConversion } from "../../system-output.js";
 import type { Answers, WizardFlags } from "../../system-wizard.js";
+import { runSystemWizard } from "../../system-wizard.js";
 
 interface Flags extends RunFlags, WizardFlags {
   readonly pretest: boolean;
@@ -39,7 +41,7 @@ async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
     await confirmAtTerminal(flags, `The decryption of ${disk} is paused. Encrypt it again?`);
     return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
   }
-  if (hasTerminal() && !flags.yes) return (await import("../../system-wizard.js")).runSystemWizard(disk, flags);
+  if (hasTerminal() && !flags.yes) return runSystemWizard(disk, flags);
   const { rescueIso, format, cipher } = flags;
   if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
   const overwrite = await mayOverwrite(flags, rescueIso, disk);

@@ -1,6 +1,6 @@
 // Starting through the BIOS: our boot code in sector 0, and the loader and key data that it finds.
 import type { Firmware } from "../interface.js";
-import { fillKeyDataSector, loaderHealth, writeLoader } from "./first-track.js";
+import { adoptBootManager, fillKeyDataSector, loaderHealth, writeLoader } from "./first-track.js";
 import { installLoader, removeLoader } from "./install.js";
 
 export const BIOS: Firmware = {
@@ -10,5 +10,6 @@ export const BIOS: Firmware = {
     await writeLoader(device, descriptor, refresh);
     await fillKeyDataSector(device, descriptor);
   },
+  adoptNewSystem: (device, descriptor) => adoptBootManager(device, descriptor, true),
   remove: removeLoader,
 };

@@ -1,10 +1,12 @@
 // Setting a drive up and taking that back. After any interruption the drive boots, and either can be run again.
+
 import { readWhatIsLeft } from "../../../convert/bad-sectors.js";
 import { createJournal, type JournalRecord } from "../../../convert/journal.js";
 import { type BlockDevice, SECTOR_BYTES, writeSectors } from "../../../disk/block-device.js";
-import type { Descriptor, Geometry } from "../../format/descriptor.js";
+import type { Descriptor } from "../../format/descriptor.js";
 import { LOADER_SECTORS, NOTE_SECTOR, TRACK_SECTORS } from "../../format/layout.js";
-import { noteAlone, writeNote } from "../../format/notes.js";
+import { writeNote } from "../../format/notes.js";
+import { setScrap, wipeServiceArea } from "../../format/service-area.js";
 import { type DriveKey, sealKeyData } from "../../keys/key-data.js";
 import {
   adoptBootManager,
@@ -15,24 +17,6 @@ import {
   writeLoader,
 } from "./first-track.js";
 import { loaderImage } from "./loader-image.js";
-
-async function setScrap(device: BlockDevice, geometry: Geometry, value: 0 | 1): Promise<void> {
-  await writeNote(device, geometry, "scrap", value);
-  await device.flush();
-}
-
-/** Zeroes a service area under the scrap note, so that what an interruption leaves is known to be worthless. */
-export async function wipeServiceArea(device: BlockDevice, geometry: Geometry): Promise<void> {
-  const { serviceStartSector: start, serviceSectors, noteCopySector } = geometry;
-  await setScrap(device, geometry, 1);
-  const zeros = (sectors: number): Buffer => Buffer.alloc(sectors * SECTOR_BYTES);
-  await writeSectors(device, start, zeros(noteCopySector - start));
-  await writeSectors(device, noteCopySector + 1, zeros(start + serviceSectors - noteCopySector - 1));
-  await writeSectors(device, noteCopySector, noteAlone("scrap", 1));
-  await device.flush();
-  await writeSectors(device, noteCopySector, zeros(1));
-  await device.flush();
-}
 
 /** Fills the service area of a checked, plain drive, then installs the loader. `record` starts the journal. */
 export async function installLoader(
