@@ -25,7 +25,7 @@ const section = (title, lines) => (lines.length > 0 ? [`.SH "${title}"`, ...line
 const pageName = (commandName) => `trackzero-${commandName.replaceAll(" ", "-")}`;
 
 function page(name, summary, { version, date }, sections) {
-  const title = `.TH ${roff(name.toUpperCase())} 1 ${date.toISOString().slice(0, 10)} "trackzero ${roff(version)}"`;
+  const title = `.TH ${roff(name.toUpperCase())} 1 ${date.toISOString().slice(0, 10)} "trackzero ${roff(version)}" ""`;
   // Flags and paths must not be hyphenated, and without that, lines cannot be justified.
   const lines = [title, ".nh", ".ad l", ...section("NAME", [`${roff(name)} \\- ${roff(summary)}`]), ...sections.flat()];
   return [name, `${lines.join("\n")}\n`];

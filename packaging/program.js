@@ -11,14 +11,14 @@ import { addFile, NODE_FILE, PROGRAM_FOLDER } from "./tree.js";
 /** The tarball may lack these, and make them when they are needed. A server has no compiler, so the package may not. */
 const BUILT_PARTS = [ADDON_FILE, LAUNCHER_FILE, "dist/boot/boot-sector.bin"];
 const LICENCE_FILE = /^(licen[cs]e|copying)/i;
-/** Types, source maps, texts and the build's own notes. The manual and the licences go to /usr/share/doc. */
+/** Types, source maps, texts and the build's own notes. The manual goes to /usr/share/doc. */
 const NOT_RUN = /\.([cm]?ts|map|md|tsbuildinfo|bytecode)$|^(\..*|stamps|docs|node_modules)$/;
 
 const readJson = (...path) => JSON.parse(readFileSync(packagePath(...path), "utf8"));
 
 /** `name` is a file or a folder of the checkout. A folder in which nothing runs is left out. */
 function copyWhatRuns(name, home) {
-  if (NOT_RUN.test(basename(name)) || LICENCE_FILE.test(basename(name))) return;
+  if (NOT_RUN.test(basename(name)) && !LICENCE_FILE.test(basename(name))) return;
   const stats = statSync(packagePath(name));
   if (stats.isDirectory()) for (const inner of readdirSync(packagePath(name))) copyWhatRuns(join(name, inner), home);
   else addFile(home, name, readFileSync(packagePath(name)), stats.mode);
