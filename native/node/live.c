@@ -20,6 +20,12 @@ static napi_value lock_all_memory(napi_env env, napi_callback_info info) {
   return outcome(env, mlockall(MCL_CURRENT | MCL_FUTURE) == 0);
 }
 
+// lockUsedMemory(): the same, but a page that is mapped already is not fetched. It is locked once it is used.
+static napi_value lock_used_memory(napi_env env, napi_callback_info info) {
+  if (!get_arguments(env, info, 0, NULL)) return fail(env, "lockUsedMemory takes no arguments.");
+  return outcome(env, mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) == 0 && mlockall(MCL_FUTURE) == 0);
+}
+
 // hasLauncherFilter(): the kernel would reject this address, so only guest/live/launcher.asm lets the call succeed.
 static napi_value has_launcher_filter(napi_env env, napi_callback_info info) {
   if (!get_arguments(env, info, 0, NULL)) return fail(env, "hasLauncherFilter takes no arguments.");
@@ -88,6 +94,7 @@ static napi_value device_mapper(napi_env env, napi_callback_info info) {
 napi_status define_live(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       FUNCTION("lockAllMemory", lock_all_memory),
+      FUNCTION("lockUsedMemory", lock_used_memory),
       FUNCTION("hasLauncherFilter", has_launcher_filter),
       FUNCTION("isIoFlusher", is_io_flusher),
       FUNCTION("lockFile", lock_file),

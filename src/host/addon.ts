@@ -21,6 +21,7 @@ export interface FuseCalls {
 /** native/node/live.c. A number is 0, or the errno of the call that failed. */
 export interface LiveCalls {
   lockAllMemory(): number;
+  lockUsedMemory(): number;
   hasLauncherFilter(): boolean;
   isIoFlusher(): boolean;
   lockFile(fd: number): number;

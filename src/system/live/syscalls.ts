@@ -3,6 +3,7 @@ import { constants } from "node:os";
 import { getSystemErrorName } from "node:util";
 import { RefusedError, TrackzeroError } from "../../errors.js";
 import type { Addon } from "../../host/addon.js";
+import { fetchSwappedPages, hasCodeReserve } from "./own-pages.js";
 import { prepareLivePrograms } from "./programs.js";
 
 let loaded: Addon | undefined;
@@ -38,7 +39,13 @@ export function lockMemory(): void {
   if (!addon().hasLauncherFilter()) {
     throw new TrackzeroError("Cannot lock the converter in memory: that takes a kernel with seccomp filters.");
   }
-  check("lock the converter in memory", addon().lockAllMemory());
+  if (hasCodeReserve()) {
+    // Fetching the reserve would take all of a small machine's RAM, and the OOM killer spares this process.
+    check("lock the converter in memory", addon().lockUsedMemory());
+    fetchSwappedPages();
+  } else {
+    check("lock the converter in memory", addon().lockAllMemory());
+  }
   check("forbid core dumps", addon().forbidCoreDumps());
 }
 

@@ -40,6 +40,7 @@ const SIGNATURES = {
   socketPair: [],
   receiveDescriptor: [descriptor],
   lockAllMemory: [],
+  lockUsedMemory: [],
   hasLauncherFilter: [],
   isIoFlusher: [],
   lockFile: [descriptor],
