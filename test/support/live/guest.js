@@ -23,11 +23,11 @@ export function stockImage() {
   return debianGuest({ node: true, rootMib: ROOT_MIB, swapMib: SWAP_MIB });
 }
 
-/** A private copy of the guest. Its machines are switched off when the test ends. */
-export async function liveGuest(t) {
+/** A private copy of the guest, or of the image `stock`. Its machines are switched off when the test ends. */
+export async function liveGuest(t, { stock, moreDisks = [], memoryMib } = {}) {
   const folder = scratch(t);
   const path = join(folder, "disk.img");
-  const stock = await stockImage();
+  stock ??= await stockImage();
   await copyImage(stock, path);
   const startMs = performance.now();
 
@@ -43,7 +43,8 @@ export async function liveGuest(t) {
     status: () => using(openFileDevice(path), statusOf),
     async switchOn() {
       await guest.vm?.powerCut();
-      guest.vm = await startVm({ disks: [{ path, ignoreFlushes: true }], serialPorts: 2, ...PATIENCE });
+      const disks = [{ path, ignoreFlushes: true }, ...moreDisks];
+      guest.vm = await startVm({ disks, memoryMib, serialPorts: 2, ...PATIENCE });
     },
     async unlock(password = PASSWORD) {
       await unlock(guest.vm, password);
