@@ -1,15 +1,17 @@
 import { createCipheriv } from "node:crypto";
-import { existsSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import test from "ava";
 import { runScenario, SCENARIOS } from "../../../dist/harness/index.js";
 import { findPlaintext } from "../../../dist/harness/plaintext-scan.js";
+import { escapeMarkup } from "../../../dist/harness/report/escape.js";
 import { htmlReport } from "../../../dist/harness/report/html.js";
 import { junitReport } from "../../../dist/harness/report/junit.js";
+import { textPicture } from "../../../dist/harness/report/svg.js";
 import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import { cached } from "../../../dist/vm-images/cache.js";
-import { scratch, trackzero, trackzeroJson } from "../../support/cli.js";
+import { root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 
 const MIB = 1024 * 1024;
 const noise = createCipheriv("aes-128-ctr", Buffer.alloc(16), Buffer.alloc(16)).update(Buffer.alloc(6 * MIB));
@@ -70,4 +72,12 @@ test("verify lists its scenarios, each under a name of its own, and rejects wron
   t.is(new Set(scenarios.map(({ name }) => name)).size, SCENARIOS.length);
   t.is((await trackzero(["verify", "--only", "nothing-of-the-kind"])).exitCode, 2);
   t.is((await trackzero(["verify", "--os", "none"])).exitCode, 2);
+});
+
+test("a picture keeps its text as text, and the README's report has today's titles", (t) => {
+  t.regex(textPicture("<b>", "a  <script>&\u0007"), /<title>&lt;b&gt;<.*>a {2}&lt;script&gt;&amp;\ufffd</s);
+  const picture = readFileSync(join(root, "docs/pictures/verify.svg"), "utf8");
+  for (const shown of /--only ([\w,-]+)/.exec(picture)[1].split(",")) {
+    t.true(picture.includes(escapeMarkup(SCENARIOS.find(({ name }) => name === shown).title)), shown);
+  }
 });

@@ -1,5 +1,7 @@
 // From the boot sector to "Unlocked."
+import { readFileSync } from "node:fs";
 import test from "ava";
+import { escapeMarkup } from "../../../dist/harness/report/escape.js";
 import { createJournal } from "../../../dist/src/convert/journal.js";
 import { memoryDevice } from "../../../dist/src/disk/layers/memory-device.js";
 import {
@@ -32,7 +34,8 @@ test.serial("the prompt masks, edits, shows, hints at Caps Lock and retries, and
   t.is(password.length, 64);
   const drive = await makeDrive({ password });
   await boot(drive, {}, async (vm) => {
-    await waitForPrompt(vm);
+    const picture = readFileSync(new URL("../../../docs/pictures/prompt.svg", import.meta.url), "utf8");
+    for (const line of (await waitForPrompt(vm)).split("\n")) t.true(picture.includes(`>${escapeMarkup(line)}<`), line);
     await vm.press("enter", "backspace", "up", "a", "b", "c", "backspace");
     await lastLine(vm, "Enter password: **");
     await vm.press("f5", "caps_lock", "d");
