@@ -48,7 +48,8 @@ function stepLine({ progress, startMs, startDone }: Step, width = Infinity): str
   const elapsedMs = performance.now() - startMs;
   const line = progressLine(progress, (((progress.done ?? 0) - startDone) * 1000) / elapsedMs);
   const time = elapsedMs < SHORT_STEP_MS ? "" : ` (${formatDuration(Math.floor(elapsedMs / 1000))})`;
-  return `${printable(line).slice(0, width - time.length)}${time}`;
+  const [text, room] = [printable(line), width - time.length];
+  return `${text.length > room ? `${text.slice(0, room - 3)}...` : text}${time}`;
 }
 
 const isComplete = ({ done, total }: Progress): boolean => done !== undefined && done === total;

@@ -51,6 +51,21 @@ export function trackzeroAtTerminal(args, { columns = 120, afterwards = "", env,
   });
 }
 
+/** Gives each reply once what was shown since the last one matches its pattern. Returns all that was shown. */
+export async function converse(t, command, replies) {
+  t.teardown(() => command.kill("SIGKILL"));
+  let [shown, answeredUpTo] = ["", 0];
+  command.stdout.on("data", (chunk) => {
+    shown += chunk;
+    if (!replies[0]?.[0].test(shown.slice(answeredUpTo))) return;
+    answeredUpTo = shown.length;
+    command.stdin.write(replies.shift()[1]);
+  });
+  t.is((await command).exitCode, 0, shown);
+  t.deepEqual(replies, []);
+  return shown;
+}
+
 /** Runs the real binary with --json, asserts the exit code, and returns the document. */
 export async function trackzeroJson(t, args, exitCode = 0, options = {}) {
   const result = await trackzero([...args, "--json"], options);

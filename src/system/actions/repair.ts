@@ -117,7 +117,8 @@ export async function restoreKeyData(
   const descriptor = source.descriptor ?? (await requireDescriptor(device));
   const rescue = source.originalTrack && { ...source, descriptor, originalTrack: source.originalTrack };
   const opened = await openSealed(descriptor, source, credentials, observer);
-  if (!opened) throw new WrongPasswordError("The password does not open the rescue disk's key data.");
+  if (!opened)
+    throw new WrongPasswordError("The password does not open the rescue disk's key data. Nothing was written.");
   try {
     const isOverOthers = await hasOthersJournal(device, descriptor);
     if (isOverOthers || !(await hasJournalOf(device, descriptor))) {

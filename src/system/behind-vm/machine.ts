@@ -1,6 +1,6 @@
 // The QEMU that a person or a script uses, as against the harness's, which only tests see.
 import { spawn } from "node:child_process";
-import { lstat } from "node:fs/promises";
+import { access, constants, lstat } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Duplex, Readable, Writable } from "node:stream";
 import { isListening } from "../../disk/nbd/server-socket.js";
@@ -19,6 +19,8 @@ export interface MachineOptions {
   readonly cpus?: number | undefined;
   /** The default is "ahci", for which every current OS has a driver. */
   readonly bus?: Bus | undefined;
+  /** A rescue disk to start from, in a CD drive. Nothing is converted then. */
+  readonly rescueIso?: string | undefined;
   /** Opens a window. The default is none. */
   readonly window?: boolean | undefined;
   /** Unix sockets for QEMU to listen on, which only this user can open. */
@@ -59,6 +61,11 @@ export async function checkMachine(options: MachineOptions): Promise<void> {
   if (options.window && !(await windowKind())) {
     throw new UsageError("No window can be opened: that takes a desktop, and the package qemu-system-gui.");
   }
+  if (options.rescueIso !== undefined) {
+    await access(options.rescueIso, constants.R_OK).catch((error: unknown) => {
+      throw new UsageError(`The rescue disk cannot be read: ${errorMessage(error)}`);
+    });
+  }
   // QEMU deletes whatever has the name of its socket.
   for (const path of [options.vncSocket, options.qmpSocket, options.serialSocket]) {
     const stats = path === undefined ? undefined : await lstat(path).catch(() => undefined);
@@ -86,10 +93,10 @@ async function frontArguments(options: MachineOptions): Promise<string[]> {
 }
 
 async function startQemu(nbdSocket: string, options: MachineOptions, accelerator: Accelerator): Promise<Machine> {
-  const { memoryMib = DEFAULT_MEMORY_MIB, cpus, bus = "ahci" } = options;
+  const { memoryMib = DEFAULT_MEMORY_MIB, cpus, bus = "ahci", rescueIso: cdrom } = options;
   const disks = [{ path: nbdSocket, format: "nbd", bus }];
   const extraArguments = await frontArguments(options);
-  const args = machineArguments({ disks, memoryMib, cpus, extraArguments }, accelerator);
+  const args = machineArguments({ disks, cdrom, memoryMib, cpus, extraArguments }, accelerator);
   // QEMU's sockets lead to the guest's memory, keys included. A process group of its own leaves Ctrl-C to us.
   const umask = process.umask(0o077);
   const child = spawn(...tiedToThisProcess(QEMU, args, "KILL"), {

@@ -2,7 +2,7 @@
 import { type ConversionOutcome, checkLimits, type Fence } from "../../convert/engine.js";
 import { recover } from "../../convert/recover.js";
 import { SECTOR_BYTES } from "../../disk/block-device.js";
-import { RefusedError } from "../../errors.js";
+import { RefusedError, UsageError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import { MIB } from "../../sizes.js";
 import type { Credentials } from "../../volume/unlock/credentials.js";
@@ -15,7 +15,7 @@ import { withEscrowKeptCurrent } from "../escrow/follow.js";
 import { readNote } from "../format/notes.js";
 import { requireAgreement } from "../preflight/agreement.js";
 import { refuseIfHibernated } from "../preflight/hibernation.js";
-import { type SystemState, stateOf, statusOf } from "../preflight/status.js";
+import { type SystemState, type SystemStatus, stateOf, statusOf } from "../preflight/status.js";
 import { encryptedView, type GuestView, plaintextView } from "./guest-views.js";
 import { checkMachine } from "./machine.js";
 import { type Background, runSession, type SessionOptions } from "./session.js";
@@ -124,8 +124,17 @@ export async function runSystem(
   options: RunSystemOptions = {},
 ): Promise<ConversionResult> {
   checkLimits(options);
+  if (options.rescueIso !== undefined && (options.unlockOnHost || options.decrypt)) {
+    throw new UsageError("--rescue-iso goes with neither --unlock-on-host nor --decrypt.");
+  }
   await checkMachine(options);
   return withEscrowKeptCurrent(path, options, () => runChecked(path, credentials, options));
+}
+
+function resultOf(after: SystemStatus, options: RunSystemOptions, outcome?: ConversionOutcome): ConversionResult {
+  const { pausedBy = "asked", skippedSectors = [] } = outcome ?? {};
+  const finished = after.state === "plain" || (after.state === "encrypted" && !options.decrypt);
+  return conversionResult(after, finished ? { skippedSectors } : { pausedBy, skippedSectors });
 }
 
 function runChecked(
@@ -134,6 +143,11 @@ function runChecked(
   options: RunSystemOptions,
 ): Promise<ConversionResult> {
   return withClaimedDisk(path, async (disk) => {
+    if (options.rescueIso !== undefined) {
+      // The drive may be too damaged to have a status before it is repaired.
+      await disk.write((device) => runSession(device, options));
+      return resultOf(await disk.read(statusOf), options);
+    }
     const descriptor = await disk.read(findDescriptor);
     const before = await disk.read(statusOf);
     if (before.foreign && (options.unlockOnHost || options.decrypt)) {
@@ -153,7 +167,6 @@ function runChecked(
         ? using(unlockDrive(device, descriptor, secret, options), (drive) => runUnlocked(path, drive, options))
         : runSession(device, options),
     );
-    const skippedSectors = outcome?.skippedSectors ?? [];
 
     // The loader can go only now that the guest, which started through it, is off.
     if (secret && options.decrypt && outcome && !outcome.pausedBy && !options.signal?.aborted) {
@@ -162,11 +175,6 @@ function runChecked(
         options.onWarning?.(`All is decrypted, but the loader stays for now. ${error.reason}`);
       });
     }
-    const after = await disk.read(statusOf);
-    const finished = after.state === "plain" || (after.state === "encrypted" && !options.decrypt);
-    return conversionResult(
-      after,
-      finished ? { skippedSectors } : { pausedBy: outcome?.pausedBy ?? "asked", skippedSectors },
-    );
+    return resultOf(await disk.read(statusOf), options, outcome);
   });
 }

@@ -11,6 +11,8 @@ import { type Machine, type MachineOptions, startMachine } from "./machine.js";
 export interface SessionOptions extends MachineOptions, Observer {
   /** How long a guest has to shut down once the signal is aborted, before its power is cut. The default is 60. */
   readonly shutdownSeconds?: number | undefined;
+  /** Aborting it ends that wait. */
+  readonly powerCutSignal?: AbortSignal | undefined;
 }
 
 /** Work that goes on behind a guest. */
@@ -30,13 +32,16 @@ async function shutDown(machine: Machine, hasWritten: boolean, options: SessionO
     label: `Asking the guest to shut down; its power is cut in ${shutdownSeconds} s`,
     isNotice: true,
   });
-  const timer = setTimeout(() => {
+  function cutPower(): void {
     options.onWarning?.("The guest did not shut down, so its power was cut.");
     void machine.cutPower();
-  }, 1000 * shutdownSeconds);
+  }
+  const timer = setTimeout(cutPower, 1000 * shutdownSeconds);
+  options.powerCutSignal?.addEventListener("abort", cutPower);
   await machine.pressPowerButton();
   await machine.ended;
   clearTimeout(timer);
+  options.powerCutSignal?.removeEventListener("abort", cutPower);
 }
 
 /** A guest retries a failed request, and one warning says it all. */

@@ -163,3 +163,12 @@ export function withUnlockedDisk<T>(
     using(unlockDrive(device, await requireDescriptor(device), credentials, observer), work),
   );
 }
+
+/** Throws if the drive is ours and the password does not open it. Reads only. */
+export function tryDrivePassword(path: string, credentials: Credentials, observer: Observer): Promise<void> {
+  return using(openDisk(path, { direct: true }), async (device) => {
+    const descriptor = await findDescriptor(device);
+    if (!descriptor) return;
+    for await (const { key } of openKeyData(device, descriptor, credentials, observer)) wipeKey(key);
+  });
+}

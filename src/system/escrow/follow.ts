@@ -115,7 +115,9 @@ async function follow(path: string, driveId: string, options: FollowOptions): Pr
     const status = await systemStatus(path);
     const enrolledDisk = await compareWithEnrolledDisk(note?.disk, driveId, status);
     if (folder !== named && enrolledDisk === "differs") {
-      options.onWarning?.(`${path} seems to be a copy of ${note?.disk}, so the record in ${folder} stays as it is.`);
+      options.onWarning?.(
+        `${path} has the same drive id as ${note?.disk}, so one is a copy, and the record in ${folder} stays as it is.`,
+      );
       return;
     }
     await updateRecords(folder, driveId, { path, status }, options);

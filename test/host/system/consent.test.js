@@ -4,7 +4,7 @@ import test from "ava";
 import * as library from "../../../dist/src/index.js";
 import { approveUnusedPartitions } from "../../../dist/src/system/actions/draft-encryption.js";
 import { planOffline } from "../../../dist/src/system/preflight/check.js";
-import { trackzero, trackzeroAtTerminal } from "../../support/cli.js";
+import { converse, trackzero, trackzeroAtTerminal } from "../../support/cli.js";
 import { mbrDisk, partitionedDisk } from "../../support/disks.js";
 import { NO_VM, PASSWORD, systemFixture } from "../../support/system.js";
 
@@ -66,20 +66,7 @@ test.serial("a script needs --yes for another system's partition, and a library 
 });
 
 /** Answers each question once it is on the screen of a machine with a German keyboard. Returns all that was shown. */
-async function converse(t, args, dialogue) {
-  const terminal = trackzeroAtTerminal(args, { columns: 400, env: { XKB_DEFAULT_LAYOUT: "de" } });
-  let unanswered = "";
-  terminal.stdout.on("data", (chunk) => {
-    unanswered += chunk;
-    if (!dialogue[0]?.[0].test(unanswered)) return;
-    unanswered = "";
-    terminal.stdin.write(dialogue.shift()[1]);
-  });
-  const { exitCode, stdout } = await terminal;
-  t.is(exitCode, 0, stdout);
-  t.deepEqual(dialogue, []);
-  return stdout;
-}
+const atTerminal = (args) => trackzeroAtTerminal(args, { columns: 400, env: { XKB_DEFAULT_LAYOUT: "de" } });
 
 const timesShown = (screen, text) => screen.split(text).length - 1;
 /** A question that is open has a filled diamond, or an asterisk, before it. */
@@ -91,7 +78,7 @@ const typedTwice = (label, password) => [
 test.serial("the wizard warns before it asks, takes another password, and repeats no warning", async (t) => {
   const { disk, iso, args } = systemFixture(t, diskOf(NTFS, LINUX));
   const encrypt = ["system", "encrypt", disk, "--rescue-iso", iso, "--format", "truecrypt", ...NO_VM];
-  const screen = await converse(t, encrypt, [
+  const screen = await converse(t, atTerminal(encrypt), [
     [/Windows[\s\S]*Encrypt partition 1 too/, "y"],
     ...typedTwice("Pre-boot password", "short"),
     [/easier to guess[\s\S]*anyway/, "n"],
@@ -104,16 +91,17 @@ test.serial("the wizard warns before it asks, takes another password, and repeat
     t.deepEqual([timesShown(beforeConsent, warning), timesShown(screen, warning)], [1, 1], warning);
   }
 
-  const changing = await converse(
-    t,
-    ["system", "passwd", disk],
-    [
-      [/Present password/, "a lazy dog of some length\r"],
-      ...typedTwice("New password", "lazy"),
-      [/easier to guess[\s\S]*keyboard layouts[\s\S]*anyway/, "n"],
-      ...typedTwice("New password", PASSWORD),
-    ],
-  );
+  const mistyped = trackzeroAtTerminal(["system", "passwd", disk]);
+  mistyped.stdout.once("data", () => mistyped.stdin.write("not the password\r"));
+  t.is((await mistyped).exitCode, 3);
+  t.notRegex((await mistyped).stdout, /New password/);
+
+  const changing = await converse(t, atTerminal(["system", "passwd", disk]), [
+    [/Present password/, "a lazy dog of some length\r"],
+    ...typedTwice("New password", "lazy"),
+    [/easier to guess[\s\S]*keyboard layouts[\s\S]*anyway/, "n"],
+    ...typedTwice("New password", PASSWORD),
+  ]);
   t.is(timesShown(changing, "easier to guess"), 1);
   t.is((await trackzero(args("decrypt"))).exitCode, 0);
 });

@@ -158,7 +158,7 @@ test("what happens to a copy leaves the record alone, but a moved image is follo
   copyFileSync(fleet.at("web1.img"), fleet.at("copy.img"));
   await fleet.system("resume", "copy.img");
   fleet.grow("copy.img");
-  for (const verb of ["extend", "decrypt"]) t.regex((await fleet.system(verb, "copy.img")).said, /seems to be a copy/);
+  for (const verb of ["extend", "decrypt"]) t.regex((await fleet.system(verb, "copy.img")).said, /so one is a copy/);
   t.deepEqual(fleet.record(), before);
   renameSync(fleet.at("web1.img"), fleet.at("moved.img"));
   await fleet.system("decrypt", "moved.img");

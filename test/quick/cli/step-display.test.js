@@ -44,7 +44,7 @@ test.serial("a terminal's one line ticks, keeps its time when it is cut, and obe
   show({ label: "Preparing\x1b the Linux system" });
   pass(75);
   t.false(text().includes("\n"));
-  t.is(text().split(REDRAW).at(-1), "Preparing\ufffd the L (1 min 15 s)");
+  t.is(text().split(REDRAW).at(-1), "Preparing\ufffd th... (1 min 15 s)");
   end();
   pass(60);
   t.is(text().split(REDRAW).at(-1), "Preparing\ufffd the Linux system (1 min 15 s)\n");

@@ -1,10 +1,11 @@
 import { writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { builtInSubject } from "../../../dist/harness/index.js";
 import { unlock, waitForPrompt } from "../../../dist/src/system/boot-test/password-prompt.js";
 import { systemStatus } from "../../../dist/src/system/preflight/status.js";
-import { scratch, trackzero, trackzeroJson } from "../../support/cli.js";
+import { converse, scratch, trackzero, trackzeroAtTerminal, trackzeroJson } from "../../support/cli.js";
 import { sha256Of } from "../../support/disks.js";
 import { startRun, WRITER } from "../../support/live/run.js";
 
@@ -93,18 +94,10 @@ test.serial("the console shows the prompt and takes the password", async (t) => 
     stdin: "pipe",
     timeout: 300_000,
   });
-  t.teardown(() => command.kill("SIGKILL"));
-  const replies = [
+  await converse(t, command, [
     [/Enter password/, `${subject.password}\r`],
     [/root@small# /, "poweroff -f\n"],
-  ];
-  let shown = "";
-  command.stdout.on("data", (chunk) => {
-    shown += chunk;
-    if (replies[0]?.[0].test(shown)) command.stdin.write(replies.shift()[1]);
-  });
-  t.is((await command).exitCode, 0, shown);
-  t.deepEqual(replies, []);
+  ]);
 });
 
 test.serial("bad requests change nothing", async (t) => {
@@ -124,4 +117,21 @@ test.serial("bad requests change nothing", async (t) => {
     t.regex(result.stderr, message);
   }
   t.is(sha256Of(disk.path), digest);
+});
+
+test.serial("a rescue disk repairs a drive that does not start, and the terminal is left as it was", async (t) => {
+  const disk = await subject.copy("encrypted", scratch(t));
+  const file = await open(disk.path, "r+");
+  await file.write(Buffer.alloc(440), 0, 440, 0).finally(() => file.close());
+  const args = ["system", "run", disk.path, "--rescue-iso", disk.rescueIso, "--display", "console"];
+  const stdout = await converse(t, trackzeroAtTerminal(args), [
+    [/rescue disk[\s\S]*Enter password/, "\x1b[19~"],
+    [/Esc +Back/, "2"],
+    [/\(y\/n\)/, "y"],
+    [/is restored/, "\x1d"],
+    [/Asking the guest to shut down/, "\x1d"],
+  ]);
+  t.true(stdout.lastIndexOf("\x1b[?7h") > stdout.lastIndexOf("\x1b[?7l"));
+  t.regex(stdout, /its power was cut[\s\S]*is encrypted/);
+  t.like(await systemStatus(disk.path), { loader: "ok" });
 });

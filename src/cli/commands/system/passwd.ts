@@ -1,5 +1,7 @@
 // `trackzero system passwd`: changes a system drive's pre-boot password or PIM.
+
 import type { Command } from "commander";
+import { tryDrivePassword } from "../../../system/drive/drive.js";
 import { changeSystemPassword } from "../../../system/operations.js";
 import { systemStatus } from "../../../system/preflight/status.js";
 import type { Credentials } from "../../../volume/unlock/credentials.js";
@@ -33,6 +35,8 @@ export function define(command: Command): void {
   addNewPasswordOptions(addPasswordOptions(command.argument(...DISK_ARGUMENT))).action(
     async (disk: string, flags: CommonFlags & PasswordFlags & NewPasswordFlags) => {
       const credentials = await readCredentials(flags, { label: "Present password" });
+      // Being asked for a new password would look as if the present one had been accepted.
+      if (isTyped(flags.newPasswordFile)) await observed((observer) => tryDrivePassword(disk, credentials, observer));
       const { credentials: next, shownWarnings } = await readNextPassword(disk, credentials, flags);
       await observed((observer) =>
         changeSystemPassword(disk, credentials, next, withoutWarnings(observer, shownWarnings)),

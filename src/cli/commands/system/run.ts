@@ -18,10 +18,13 @@ import { printConversion } from "../../system-output.js";
 
 const DISPLAYS = ["window", "console", "none"] as const;
 const CONTROL_RIGHT_BRACKET = 0x1d;
+/** The BIOS turns line wrap off, and a guest may leave colours on and the cursor hidden. */
+const RESTORE_TERMINAL = "\x1b[?7h\x1b[0m\x1b[?25h";
 
 interface Flags extends RunFlags {
   readonly unlockOnHost?: boolean;
   readonly decrypt?: boolean;
+  readonly rescueIso?: string;
   readonly memory?: number;
   readonly cpus?: number;
   readonly bus?: Bus;
@@ -48,9 +51,19 @@ async function defaultDisplay(flags: Flags): Promise<Flags["display"]> {
 /** Every key goes to the guest, Ctrl-C too. The terminal is taken only once the host has its password. */
 function guestConsole(flags: Flags, observer: Required<Observer>): RunSystemOptions & { close(): void } {
   const input = new PassThrough();
+  const output = flags.json ? process.stderr : process.stdout;
+  const powerCut = new AbortController();
   let taken = false;
+  function switchOff(): void {
+    if (observer.signal.aborted) {
+      powerCut.abort();
+      return;
+    }
+    say("\nPress Ctrl-] again to cut the guest's power at once.");
+    process.kill(process.pid, "SIGINT");
+  }
   function forward(keys: Buffer): void {
-    if (process.stdin.isTTY && keys.includes(CONTROL_RIGHT_BRACKET)) process.kill(process.pid, "SIGINT");
+    if (process.stdin.isTTY && keys.includes(CONTROL_RIGHT_BRACKET)) switchOff();
     else input.write(keys);
   }
   input.once("resume", () => {
@@ -62,23 +75,25 @@ function guestConsole(flags: Flags, observer: Required<Observer>): RunSystemOpti
     process.stdin.on("data", forward).resume();
   });
   return {
-    console: { input, output: flags.json ? process.stderr : process.stdout },
+    console: { input, output },
+    powerCutSignal: powerCut.signal,
     // A bar would draw over the guest's screen.
     onProgress: (progress) => progress.total === undefined && observer.onProgress(progress),
     close() {
       if (!taken) return;
       process.stdin.off("data", forward).pause();
       if (process.stdin.isTTY) process.stdin.setRawMode(false);
+      if (output.isTTY) output.write(RESTORE_TERMINAL);
     },
   };
 }
 
 async function run(disk: string, qemuArguments: string[], flags: Flags): Promise<ConversionResult> {
-  const { unlockOnHost, decrypt, cpus, bus, vncSocket, serialSocket, qmpSocket, network } = flags;
+  const { unlockOnHost, decrypt, rescueIso, cpus, bus, vncSocket, serialSocket, qmpSocket, network } = flags;
   const display = flags.display ?? (await defaultDisplay(flags));
   const options: RunSystemOptions = {
     ...runOptions(flags),
-    ...{ unlockOnHost, decrypt, cpus, bus, vncSocket, serialSocket, qmpSocket, network, qemuArguments },
+    ...{ unlockOnHost, decrypt, rescueIso, cpus, bus, vncSocket, serialSocket, qmpSocket, network, qemuArguments },
     ...{ memoryMib: flags.memory, window: display === "window", shutdownSeconds: flags.shutdownTimeout },
   };
   return observed((observer) => {
@@ -93,6 +108,7 @@ export function define(command: Command): void {
     .argument("[qemu-arguments...]", "more arguments for QEMU, after --")
     .option("--unlock-on-host", "show the guest the disk as it was before it was encrypted, with no prompt")
     .option("--decrypt", "decrypt the disk meanwhile")
+    .option("--rescue-iso <file>", "start from this rescue disk, and convert nothing")
     .option("--memory <size>", "the guest's RAM; the default is 1G", parseMemoryMib)
     .option("--cpus <number>", "the default is 1", integerIn("--cpus", 1, 255))
     .option("--bus <bus>", `${BUS_NAMES.join(", ")}; the default is ahci`, oneOf("--bus", BUS_NAMES))
