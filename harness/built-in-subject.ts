@@ -1,7 +1,7 @@
 // Plain, half-encrypted and encrypted disks of a built-in guest system, for scenarios to run against.
 import { copyFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { Observer } from "../src/progress.js";
+import { cacheName, type ReleaseOptions } from "../vm-images/apt.js";
 import { cached } from "../vm-images/cache.js";
 import { debianGuest } from "../vm-images/debian.js";
 import { copyImage } from "../vm-images/disk-image.js";
@@ -14,7 +14,7 @@ import type { BootOptions, DiskState, Subject, TestDisk } from "./scenario.js";
 /** The guests hold nothing secret. It has both cases, a digit and symbols, so that typing it proves something. */
 const PASSWORD = "Correct horse, battery 42!";
 
-export interface BuiltInOptions extends Observer, Pick<SmallGuestOptions, "layout" | "node"> {
+export interface BuiltInOptions extends ReleaseOptions, Pick<SmallGuestOptions, "layout" | "node"> {
   /** The default is "small". Any other guest is a raw image, in the cache, with a serial root shell. */
   readonly guest?: "small" | "debian" | { readonly name: string; readonly image: () => Promise<string> };
   /** More flags for `system encrypt`, such as ["--format", "truecrypt"]. */
@@ -60,7 +60,14 @@ export function builtInSubject(options: BuiltInOptions = {}): Subject {
 
   async function cachedDisk(state: "half" | "encrypted"): Promise<TestDisk> {
     const recipe = [await plainImage(), encryptFlags, await productDigest()];
-    return diskIn(await cached(`${name}-${state}`, recipe, state === "half" ? encryptHalf : encryptRest, options));
+    return diskIn(
+      await cached(
+        cacheName(`${name}-${state}`, options),
+        recipe,
+        state === "half" ? encryptHalf : encryptRest,
+        options,
+      ),
+    );
   }
 
   async function copy(state: DiskState, folder: string): Promise<TestDisk> {
