@@ -63,8 +63,8 @@ async function bootAndUnlock(vm, onProgress) {
 }
 
 try {
-  heading("Building a stock Debian 12 image (a few minutes, the first time only)");
-  const image = await observed(debianGuest);
+  heading("Building a stock Debian 13 image (a few minutes, the first time only)");
+  const image = await observed((observer) => debianGuest({ ...observer, release: "13" }));
   await mkdir(folder, { recursive: true });
   await rm(rescueIso, { force: true });
   await copyImage(image, disk);

@@ -40,7 +40,14 @@ function giveOrder(wish, version = 1) {
 
 test.before(async () => {
   mkdirSync(system);
-  await execa("tar", ["-xf", await debianTarball(), "-C", system, "--exclude=./boot/*", "--exclude=*.ko"]);
+  await execa("tar", [
+    "-xf",
+    await debianTarball({ release: "13" }),
+    "-C",
+    system,
+    "--exclude=./boot/*",
+    "--exclude=*.ko.xz",
+  ]);
   await execa("mount", ["--bind", system, system]);
   const umask = process.umask(0o002);
   deb = await buildDeb(system, [], { env: { DEBFULLNAME: "", DEBEMAIL: "" } }).finally(() => process.umask(umask));

@@ -3,4 +3,7 @@ import { trackScenario } from "../../../dist/harness/scenarios/updates.js";
 import { testScenarios } from "../../support/scenarios.js";
 
 // The scenario boots the disk, so the test boots of `system encrypt` would add nothing.
-testScenarios([trackScenario], builtInSubject({ guest: "debian", encryptFlags: ["--no-pretest", "--no-iso-check"] }));
+testScenarios(
+  [trackScenario],
+  builtInSubject({ guest: "debian", release: "13", encryptFlags: ["--no-pretest", "--no-iso-check"] }),
+);

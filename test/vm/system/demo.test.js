@@ -22,7 +22,7 @@ test.serial("the demo encrypts stock Debian, which hides its markers, forgets th
   const pictures = readdirSync(folder).filter((name) => name.endsWith(".png"));
   t.is(pictures.filter((name) => readFileSync(join(folder, name)).includes("IDAT")).length, 4);
 
-  t.deepEqual(await markersIn(await debianGuest()), ["boot", "root", "swap"]);
+  t.deepEqual(await markersIn(await debianGuest({ release: "13" })), ["boot", "root", "swap"]);
   t.deepEqual(await markersIn(disk), []);
 
   const [, input] = /The password is: (.*)/.exec(stdout);
