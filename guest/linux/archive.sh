@@ -2,7 +2,11 @@
 # For initramfs-tools, all that we add is one uncompressed cpio archive in front of the system's own. It can be put
 # there, replaced and cut out again in a moment, where building an initramfs anew takes a minute under emulation.
 
-BOOT_SCRIPTS="unlock layout.sh common.sh handoff.sh partitions.sh mappings.sh drive.sh udev.sh"
+BOOT_SCRIPTS="unlock layout.sh common.sh proof.sh handoff.sh partitions.sh mappings.sh drive.sh udev.sh"
+# With those scripts, these are all that unlocking needs: tools that we bring, and tools that every initramfs has or gets.
+BOOT_TOOLS="dd od rm gzip partx"
+# shellcheck disable=SC2034
+COMMON_TOOLS="sh dmsetup modprobe udevadm ln mkdir mount umount sleep"
 # The first entry is this file, which holds the archive's length and fills one block.
 ARCHIVE_LABEL=trackzero-archive
 CPIO_HEADER_BYTES=110
@@ -30,13 +34,29 @@ stage_modules() {
 	depmod -b "$1" "$2"
 }
 
+# find_tool NAME. Where coreutils are uutils', Ubuntu has GNU's as gnuNAME, which are a hundredth of the size.
+find_tool() {
+	REPLY=$(command -v "gnu$1" || command -v "$1")
+}
+
+# Whether direct I/O can be trusted. In uutils it has depended on where a buffer happened to lie, so no trial would tell.
+has_sound_dd() {
+	find_tool dd && case $("$REPLY" --version 2>&1) in *"(coreutils)"* | *"(GNU "* | *BusyBox*) ;; *) return 1 ;; esac
+}
+
 # stage_tools FOLDER: an initramfs may have klibc's tools alone. It always has glibc, for udev.
 stage_tools() {
 	local tool libraries
-	libraries=$(ldd "$(command -v partx)" | sed -n '/libc\.so\|libpthread\|libdl\|librt/d; s/.* => \(\/[^ ]*\).*/\1/p')
+	mkdir -p "$1" || return 1
+	for tool in $BOOT_TOOLS; do find_tool "$tool" && cp -L "$REPLY" "$1/$tool" || return 1; done
+	libraries=$(ldd "$1"/* | sed -n '/libc\.so\|libpthread\|libdl\|librt/d; s/.* => \(\/[^ ]*\).*/\1/p' | sort -u)
 	# shellcheck disable=SC2086
-	mkdir -p "$1" && cp -L $libraries "$1" || return 1
-	for tool in dd od rm gzip partx; do cp -L "$(command -v "$tool")" "$1" || return 1; done
+	[ -z "$libraries" ] || cp -L $libraries "$1"
+}
+
+# Since Debian 14, initramfs-tools brings 3cpio in place of cpio.
+create_cpio() {
+	if command -v cpio >/dev/null; then cpio --quiet --create --format=newc --owner=0:0; else 3cpio --create; fi
 }
 
 # build_archive VERSION FILE
@@ -48,7 +68,7 @@ build_archive() (
 	cp $BOOT_SCRIPTS "$tree$INSTALLED" && chmod 755 "$tree$INSTALLED/unlock" &&
 		cp hooks/initramfs-tools-boot.sh "$tree/conf/conf.d/trackzero" &&
 		stage_tools "$tree$INSTALLED/tools" && stage_modules "$tree$INSTALLED/kernel" "$1" && cd "$tree" &&
-		find conf usr | cpio --quiet --create --format=newc --owner=0:0 >"$2.body" || exit 1
+		find conf usr | create_cpio >"$2.body" && truncate -s %512 "$2.body" || exit 1
 	name_bytes=$((${#ARCHIVE_LABEL} + 1))
 	text_bytes=$((512 - CPIO_HEADER_BYTES - name_bytes))
 	{

@@ -17,6 +17,11 @@ MBR_DISK_ID=440
 MBR_ENTRIES=446
 MBR_SIGNATURE=510
 
+# In our archive for initramfs-tools, the tools have their libraries beside them.
+[ ! -d "$HERE/tools" ] || export LD_LIBRARY_PATH="$HERE/tools"
+# Some versions of uutils' dd fail at direct I/O. Ubuntu has GNU's beside it.
+! command -v gnudd >/dev/null || dd() { gnudd "$@"; }
+
 say() {
 	echo "trackzero: $*" >&2
 }

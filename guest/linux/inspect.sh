@@ -3,29 +3,7 @@
 
 ARCHIVE_ALLOWANCE_KIB=4096
 BOOT_MENUS="/boot/grub/grub.cfg /boot/grub2/grub.cfg /boot/extlinux/extlinux.conf /boot/extlinux.conf
-/boot/syslinux/syslinux.cfg /extlinux.conf"
-
-# initrd_of VERSION
-initrd_of() {
-	for REPLY in "/boot/initrd.img-$1" "/boot/initramfs-$1.img" "/boot/initrd-$1"; do
-		[ -s "$REPLY" ] && return 0
-	done
-	return 1
-}
-
-# Sets $GENERATOR, and $VERSIONS to the kernels that have an initramfs.
-find_kernels() {
-	local kernel
-	VERSIONS=
-	for kernel in /boot/vmlinuz-*; do
-		if initrd_of "${kernel#/boot/vmlinuz-}"; then VERSIONS="$VERSIONS ${kernel#/boot/vmlinuz-}"; fi
-	done
-	GENERATOR=
-	[ ! -x /usr/bin/dracut ] || GENERATOR=dracut
-	if [ -x /usr/sbin/mkinitramfs ] && { [ -z "$GENERATOR" ] || [ ! -x /etc/kernel/postinst.d/dracut ]; }; then
-		GENERATOR=initramfs-tools
-	fi
-}
+/boot/syslinux/syslinux.cfg /extlinux.conf /boot/loader/entries/*.conf"
 
 # Reports under KEY the number of each partition of $TARGET that a device rests on. Fails if it rests on anything else.
 report_partitions() {
@@ -46,6 +24,10 @@ report_fstab_entry() {
 	case $3:$1 in
 	swap:/dev/zram* | swap:/dev/mapper/*) ;;
 	swap:/dev/* | swap:*=*) report warning "The swap space $1 is not on this disk, and stays unencrypted." ;;
+	*:/dev/* | *:*=*)
+		case ${OFFLINE_DISK:+offline},$4, in ,* | *,nofail,* | *,noauto,* | *,_netdev,*) return 0 ;; esac
+		report warning "The system needs $1 for $2, and that is not on this disk. A pretest will not find it either."
+		;;
 	esac
 }
 
@@ -93,7 +75,11 @@ check_kernels() {
 	CIPHERS="aes serpent twofish"
 	[ -n "$VERSIONS" ] ||
 		obstacle "No kernel in /boot has an initramfs." "Install initramfs-tools or dracut, and boot with an initramfs."
+	for version in $ORPHANS; do
+		report warning "The rescue kernel $version has no modules left, so it will not start from the encrypted drive."
+	done
 	for version in $VERSIONS; do
+		release_of "$version" && version=$REPLY
 		found=$(grep -shoE '^[^:]*/(dm-crypt|xts|serpent_generic|twofish_generic)\.ko' \
 			"/lib/modules/$version/modules.dep" "/lib/modules/$version/modules.builtin")
 		case $found in
@@ -116,8 +102,11 @@ check_tools() {
 	local tool needed="dmsetup:dmsetup partx:util-linux gzip:gzip"
 	case $GENERATOR in
 	"") obstacle "The system has neither initramfs-tools nor dracut." "Install one of them, and boot once with its initramfs." ;;
-	initramfs-tools) needed="$needed cpio:cpio" ;;
+	initramfs-tools) command -v 3cpio >/dev/null || needed="$needed cpio:cpio" ;;
 	esac
+	! uses_selinux || needed="$needed setfiles:policycoreutils"
+	has_sound_dd || obstacle "The system's dd is not GNU's, and that of uutils cannot be relied on to read a disk directly." \
+		"Install GNU's dd, as dd or as gnudd. On Ubuntu that is the gnu-coreutils package."
 	for tool in $needed; do
 		command -v "${tool%:*}" >/dev/null ||
 			obstacle "The system lacks ${tool%:*}, which it needs to start from an encrypted drive." \
@@ -132,7 +121,7 @@ check_boot_manager() {
 	for menu in $BOOT_MENUS; do
 		[ -e "$menu" ] || continue
 		menus="$menus $menu"
-		case $manager:$menu in other:*grub*) manager=grub ;; other:*) manager=extlinux ;; esac
+		case $manager:$menu in other:*grub* | other:*/loader/*) manager=grub ;; other:*) manager=extlinux ;; esac
 	done
 	report boot-manager "$manager"
 	[ "$manager" != other ] || [ ! -e /etc/lilo.conf ] ||
@@ -146,6 +135,31 @@ check_boot_manager() {
 	! grep -qs '^GRUB_FORCE_PARTUUID=.' /etc/default/grub /etc/default/grub.d/*.cfg ||
 		obstacle "GRUB_FORCE_PARTUUID makes the system start without its initramfs." \
 			"Remove that setting from /etc/default/grub.d, and run update-grub."
+}
+
+# kernel-install can give each kernel a folder of its own, with an initramfs that we would neither change nor check.
+check_boot_entries() {
+	local entry key path
+	for entry in /boot/loader/entries/*.conf; do
+		[ -e "$entry" ] || continue
+		while read -r key path _ || [ -n "$key" ]; do
+			[ "$key" = linux ] || continue
+			case /${path#/} in /vmlinuz-* | */boot/vmlinuz-*) continue ;; esac
+			obstacle "The boot entry $entry starts $path, and trackzero prepares only /boot/vmlinuz-VERSION." \
+				"Set layout=other in /etc/kernel/install.conf, install the kernel again, and remove that entry."
+		done <"$entry"
+	done
+}
+
+# With a devices file, LVM knows a physical volume by its disk's serial number or name, and a mapping has neither.
+check_lvm() {
+	local file
+	command -v lvm >/dev/null && lsblk -nro TYPE "/dev/$TARGET" | grep -qx lvm || return 0
+	[ "$(lvm config --typeconfig full devices/use_devicesfile 3>&-)" = use_devicesfile=1 ] || return 0
+	file=$(lvm config --typeconfig full devices/devicesfile 3>&- | cut -d'"' -f2)
+	[ ! -f "/etc/lvm/devices/$file" ] ||
+		obstacle "LVM uses only the devices in /etc/lvm/devices/$file, and would not find its volumes on the encrypted drive." \
+			"Set use_devicesfile = 0 in /etc/lvm/lvm.conf, or remove that file."
 }
 
 # Each initramfs is written beside the old one and then renamed.
@@ -173,7 +187,9 @@ inspect() {
 	[ ! -e "$INSTALLED/unlock" ] || report installed yes
 	check_placement
 	check_boot_manager
+	check_boot_entries
 	check_kernels
 	check_tools
+	[ "${DISK:-}" = "$TARGET" ] || check_lvm
 	check_room
 }

@@ -31,6 +31,15 @@ make_work_folder() {
 	trap 'rm -rf "$WORK"' EXIT
 }
 
+# Finds GRUB's own installer, under either of its names, whether or not ours has taken its place.
+# shellcheck disable=SC3013
+find_grub_install() {
+	for REPLY in /usr/sbin/grub-install.trackzero /usr/sbin/grub2-install.trackzero /usr/sbin/grub2-install /usr/sbin/grub-install; do
+		[ -x "$REPLY" ] && ! [ "$REPLY" -ef "$INSTALLED/grub-install" ] && return 0
+	done
+	return 1
+}
+
 # Whether standard input ends in the CRC-32 of all before it. All such data has the same CRC.
 has_right_crc() {
 	has_crc " 1c df 44 21"

@@ -6,8 +6,10 @@ check() {
 	return 0
 }
 
+# Since dracut 108, the queue that waits for devices is a module of its own.
 depends() {
 	echo dm
+	! compgen -G "$dracutbasedir/modules.d/[0-9][0-9]initqueue" >/dev/null || echo initqueue
 }
 
 trackzero_load() {
@@ -21,15 +23,18 @@ installkernel() (
 	hostonly='' instmods $REPLY
 )
 
-# trackzero_hook FOLDER NAME COMMAND
+# trackzero_hook FOLDER NAME COMMAND [ORDER]
 trackzero_hook() {
-	printf '%s\n' "$3" >"$initdir/$2" && inst_hook "$1" 00 "$initdir/$2" && rm "$initdir/$2"
+	printf '%s\n' "$3" >"$initdir/$2" && inst_hook "$1" "${4:-00}" "$initdir/$2" && rm "$initdir/$2"
 }
 
 install() {
-	local script unlock=/usr/lib/trackzero/boot/unlock
+	local script tool wipe=/usr/lib/trackzero/boot/wipe-keys unlock=/usr/lib/trackzero/boot/unlock
 	for script in $(trackzero_load && echo "$BOOT_SCRIPTS"); do inst_simple "/usr/lib/trackzero/boot/$script"; done
-	inst_multiple dd od gzip partx dmsetup ln rm mkdir mount umount sleep
+	for tool in $(trackzero_load && echo "$BOOT_TOOLS $COMMON_TOOLS"); do inst_multiple "$tool"; done
+	inst_multiple -o gnudd
+	inst_multiple sync "$wipe"
+	trackzero_hook shutdown trackzero-wipe.sh "$wipe halt || :" 99
 	trackzero_hook pre-udev trackzero-capture.sh "$unlock capture || die 'trackzero could not take over the keys.'"
 	trackzero_hook initqueue/settled trackzero-map.sh "$unlock map || die 'trackzero could not map the encrypted drive.'"
 	trackzero_hook initqueue/finished trackzero-mapped.sh '[ ! -e /run/trackzero/boot/pending ]'

@@ -8,6 +8,8 @@ import type { WaitOptions } from "../../qemu/waiting.js";
 
 const PROOF_PORT = 1;
 const PROOF = /trackzero-proof: (ok|failed) ?(.*)\n/;
+const SYSTEMD_WILL_REPORT = /systemd will report/;
+const START = /trackzero-start: (ok|emergency)/;
 const LOGIN_PROMPT = /^\S+ login:/m;
 const NUDGE_INTERVAL_MS = 20_000;
 
@@ -16,6 +18,8 @@ export interface Proof {
   readonly ok: boolean;
   readonly detail: string;
 }
+
+const NO_PROOF: Proof = { ok: false, detail: "its initramfs does not hold trackzero's unlock script." };
 
 /** The same machine, asking the initramfs for a proof. */
 export function askingForProof(options: VmOptions): VmOptions {
@@ -61,8 +65,27 @@ export async function acceptProof(vm: Vm, { ok, detail }: Proof): Promise<void> 
   if (!ok) throw await vm.failure(`The system did not come up through trackzero: ${detail}`);
 }
 
+async function requireProof(vm: Vm, options?: WaitOptions): Promise<Proof> {
+  const proof = (await waitForProof(vm, options)) ?? NO_PROOF;
+  await acceptProof(vm, proof);
+  return proof;
+}
+
 /** Fails unless the system mounts its root through our mappings. */
 export async function expectProof(vm: Vm, options?: WaitOptions): Promise<void> {
-  const proof = await waitForProof(vm, options);
-  await acceptProof(vm, proof ?? { ok: false, detail: "its initramfs does not hold trackzero's unlock script." });
+  await requireProof(vm, options);
+}
+
+/** Fails unless the system mounts its root through our mappings, and then, if it runs systemd, the rest of its fstab. */
+export async function expectStart(vm: Vm, options?: WaitOptions): Promise<void> {
+  if (!SYSTEMD_WILL_REPORT.test((await requireProof(vm, options)).detail)) return;
+  async function probe(): Promise<string | undefined> {
+    const seen = `${await vm.screen()}\n${vm.serial.unread()}`;
+    return START.exec(vm.serialPorts[PROOF_PORT]?.unread() ?? "")?.[1] ?? (LOGIN_PROMPT.test(seen) ? "ok" : undefined);
+  }
+  if ((await waitDuringBoot(vm, "the system to mount its other file systems", probe, options)) === "ok") return;
+  throw await vm.failure(
+    "The system mounted its root file system, and then dropped to emergency mode. The pretest has this disk alone: " +
+      "if /etc/fstab names another, mark that line nofail, or give --no-pretest.",
+  );
 }

@@ -3,7 +3,7 @@ import { accessSync, constants } from "node:fs";
 import type { Observer } from "../../progress.js";
 import type { Bus, VmOptions } from "../../qemu/options.js";
 import { withVm } from "../../qemu/vm.js";
-import { askingForProof, expectProof } from "./boot-proof.js";
+import { askingForProof, expectStart } from "./boot-proof.js";
 import { unlock, waitForPrompt } from "./password-prompt.js";
 
 const RESCUE_BANNER = "trackzero rescue disk";
@@ -18,7 +18,7 @@ export const STRANGER_BUS: Bus = "virtio-scsi";
 export interface PretestOptions extends Observer, Pick<VmOptions, "cdrom" | "usb" | "timeoutMs"> {
   readonly password: string | Uint8Array;
   /**
-   * "system": the initramfs must report that root is mounted through our mappings.
+   * "system": the initramfs must report that root is mounted through our mappings, and systemd that the rest is.
    * "loader": the loader must unlock the drive and start the original boot code.
    */
   readonly proof: "system" | "loader";
@@ -62,6 +62,6 @@ export async function pretest(
     await unlock(vm, options.password);
     if (options.proof === "loader") return;
     onProgress?.({ label: "The password unlocks the drive. Waiting for the system to start" });
-    await expectProof(vm);
+    await expectStart(vm);
   });
 }

@@ -11,7 +11,6 @@ import type { Bus } from "../../qemu/options.js";
 import type { SerialPort } from "../../qemu/serial-port.js";
 import { withVm } from "../../qemu/vm.js";
 import type { Vm } from "../../qemu/vm-interface.js";
-import type { ClaimedDisk } from "../drive/claimed-disk.js";
 import {
   type IntegrationAction,
   type LinuxFindings,
@@ -21,6 +20,7 @@ import {
   refuseObstacles,
 } from "./findings.js";
 import { buildStarter } from "./grub-image.js";
+import { whyNoKernel } from "./no-kernel.js";
 import { logWrites, type WriteLog } from "./write-log.js";
 
 /** A disk that the caller has claimed and does not have open. */
@@ -28,7 +28,9 @@ export interface OfflineDisk {
   readonly path: string;
   readonly format: ImageFormat;
   /** The claim's own way to write, where there is one, so that it knows of the change. */
-  readonly write?: ClaimedDisk["write"];
+  readonly write?: (work: (device: BlockDevice) => Promise<void>) => Promise<void>;
+  /** The disk as its system sees it, if the file holds that encrypted. `write` must then give the same. */
+  readonly plaintext?: BlockDevice;
 }
 
 export interface InstallOptions extends Observer {
@@ -58,10 +60,6 @@ const TITLES: Readonly<Record<IntegrationAction, string>> = {
   remove: "Removing the Linux integration",
 };
 
-const NO_KERNEL: Obstacle = {
-  reason: "No Linux kernel with an initramfs was found in a /boot folder or partition of the disk.",
-  remedy: "If the disk need not boot, or its system is prepared already, use --os none.",
-};
 const NO_DRIVER: Obstacle = {
   reason: "The system's initramfs has no driver for any disk controller that QEMU offers.",
   remedy: "Rebuild it with all drivers (MODULES=most, or dracut --no-hostonly), or encrypt the system while it runs.",
@@ -104,7 +102,7 @@ function runInGuest(
         onStep(`starting its kernel, with the disk on ${bus}`);
         const ending = await followReport(vm, report, onStep);
         if (ending === "failed") throw await vm.failure("Preparing the Linux system failed. The disk is unchanged.");
-        if (ending === "no-kernel") return obstructedFindings(NO_KERNEL);
+        if (ending === "no-kernel") return obstructedFindings(await whyNoKernel(disk));
         return ending === "end" ? parseFindings(report.log()) : undefined;
       }),
     );
@@ -118,14 +116,16 @@ export function rehearse(
   observer: Observer,
 ): Promise<{ findings: LinuxFindings; writes: WriteLog }> {
   observer.onProgress?.({ label: `${TITLES[action]} in a virtual machine` });
-  return using(openDisk(disk.path, { format: disk.format }), async (device) => {
+  async function tryControllers(device: BlockDevice): Promise<{ findings: LinuxFindings; writes: WriteLog }> {
     for (const controller of CONTROLLERS) {
       const writes = logWrites(device);
       const findings = await runInGuest(writes, action, controller, observer);
       if (findings) return { findings, writes };
     }
     return { findings: obstructedFindings(NO_DRIVER), writes: logWrites(device) };
-  });
+  }
+  if (disk.plaintext) return tryControllers(disk.plaintext);
+  return using(openDisk(disk.path, { format: disk.format }), tryControllers);
 }
 
 async function change(disk: OfflineDisk, action: IntegrationAction, options: InstallOptions): Promise<LinuxFindings> {

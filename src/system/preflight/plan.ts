@@ -151,7 +151,7 @@ export function refuseUnsupportedOs({ partitions }: Survey, scope: ScopeChoice["
   if (!linux) {
     throw new RefusedError(
       "No partition holds a Linux file system, so no OS was found that could boot once encrypted.",
-      "To encrypt the disk whatever is on it, add --os none.",
+      "If the disk need not boot, or will start with `trackzero system run --unlock-on-host`, add --os none.",
     );
   }
 }
