@@ -16,7 +16,7 @@ import {
   restoreKeyDataToOurDrive,
 } from "./actions/foreign/repair.js";
 import { type ForgetOptions, type Forgotten, forgetDrive } from "./actions/forget.js";
-import { refreshLoader } from "./actions/refresh-loader.js";
+import { refreshIntegration, refreshLoader } from "./actions/refresh-loader.js";
 import { restoreKeyData, restoreLoader, restoreOriginalLoader } from "./actions/repair.js";
 import { rebuildJournal } from "./actions/repair-journal.js";
 import { repairTable } from "./actions/repair-table.js";
@@ -126,10 +126,23 @@ export async function changeSystemPassword(
   return changing(path, (device) => changeBootPassword(device, credentials, next, observer));
 }
 
-/** Installs this version's loader. It needs no password. */
-export async function refreshSystemLoader(path: string, observer: Observer = {}): Promise<void> {
-  if (await isRunningSystemDisk(path)) return live.refreshLoaderLive(path, observer);
-  return changing(path, (device) => refreshLoader(device, observer));
+export interface RefreshOptions extends Observer {
+  /** Refreshes the Linux integration too, with these credentials. A running system always does, and needs none. */
+  readonly integration?: (() => Promise<Credentials>) | undefined;
+}
+
+/** Installs this version's loader. That alone needs no password. */
+export async function refreshSystemLoader(path: string, options: RefreshOptions = {}): Promise<void> {
+  if (await isRunningSystemDisk(path)) return live.refreshLoaderLive(path, options);
+  const credentials = await options.integration?.();
+  return withClaimedDisk(path, async (disk) => {
+    // A newer integration understands the older loader's hand-off, and not the other way round.
+    if (credentials) await refreshIntegration(disk, credentials, options);
+    await disk.write((device) => refreshLoader(device, options));
+    if (!credentials && (await disk.read(findDescriptor))?.linuxIntegration) {
+      options.onWarning?.("The scripts inside the Linux system are as they were. To refresh them, add --integration.");
+    }
+  });
 }
 
 /** Erases our loader, records and keys from a disk that no longer holds our ciphertext. */

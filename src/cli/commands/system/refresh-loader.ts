@@ -3,12 +3,22 @@ import type { Command } from "commander";
 import { refreshSystemLoader } from "../../../system/operations.js";
 import { observed } from "../../observer.js";
 import type { CommonFlags } from "../../output.js";
+import { addPasswordOptions, type PasswordFlags, readCredentials } from "../../password-options.js";
 import { DISK_ARGUMENT } from "../../system-options.js";
 import { printAfterRepair } from "../../system-output.js";
 
+interface Flags extends CommonFlags, PasswordFlags {
+  readonly integration?: boolean;
+}
+
 export function define(command: Command): void {
-  command.argument(...DISK_ARGUMENT).action(async (disk: string, flags: CommonFlags) => {
-    await observed((observer) => refreshSystemLoader(disk, observer));
-    await printAfterRepair(flags, disk, {}, "The boot loader is this version's.");
+  command
+    .argument(...DISK_ARGUMENT)
+    .option("--integration", "also refresh the scripts in an image's Linux system; needs the password");
+  addPasswordOptions(command).action(async (disk: string, flags: Flags) => {
+    const integration = flags.integration ? () => readCredentials(flags) : undefined;
+    await observed((observer) => refreshSystemLoader(disk, { ...observer, integration }));
+    const refreshed = flags.integration ? "The boot loader and the Linux integration are" : "The boot loader is";
+    await printAfterRepair(flags, disk, {}, `${refreshed} this version's.`);
   });
 }
