@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import { execa } from "execa";
 
 const HERE = fileURLToPath(new URL(".", import.meta.url));
-export const BOOTLOADER = fileURLToPath(new URL("../../../bootloader/", import.meta.url));
+export const BOOTLOADER = fileURLToPath(new URL("../../../bootloader/bios/", import.meta.url));
 
 const SECTOR_BYTES = 512;
 const PROGRAM_SECTORS = 24;

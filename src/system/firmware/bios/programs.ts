@@ -31,12 +31,12 @@ export const VARIANTS: readonly Variant[] = (Object.keys(layout.CIPHER_ID) as Sy
   (Object.keys(layout.PRF_ID) as SystemPrf[]).map((prf) => ({ cipher, prf })),
 );
 
-export const BOOT_SECTOR: Program = { name: "boot-sector.bin", source: "bootloader/boot-sector.asm", defines: {} };
+export const BOOT_SECTOR: Program = { name: "boot-sector.bin", source: "bootloader/bios/boot-sector.asm", defines: {} };
 
 export function loaderProgram({ cipher, prf }: Variant): Program {
   return {
     name: `loader-${cipher}-${prf}.bin`,
-    source: "bootloader/loader.asm",
+    source: "bootloader/bios/loader.asm",
     defines: { CIPHER_LAYERS: cipherRow(cipher).layers.join(","), PRF: prf },
   };
 }
@@ -46,7 +46,7 @@ export function assemble(program: Program): Promise<Buffer> {
     const [constants, output] = [join(folder, "layout.inc"), join(folder, "program.bin")];
     await writeFile(constants, nasmConstants([layout, recordLayout, ...(program.layouts ?? [])]));
     const defines = Object.entries(program.defines).map(([name, value]) => `-D${name}=${value}`);
-    const options = ["-f", "bin", "-Werror", "-I", "bootloader/", "-I", "./", "-P", constants, "-o", output];
+    const options = ["-f", "bin", "-Werror", "-I", "bootloader/bios/", "-I", "./", "-P", constants, "-o", output];
     await runTool("nasm", [...options, ...defines, program.source], { cwd: packagePath() });
     return readFile(output);
   });

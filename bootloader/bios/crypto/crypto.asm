@@ -1,6 +1,6 @@
 ; The loader's cryptography: the one file to include.
 ;
-; Assemble with -I at bootloader/ and
+; Assemble with -I at bootloader/bios/ and
 ;   -DCIPHER_LAYERS=serpent,twofish,aes    one to three ciphers, in encryption order
 ;   -DPRF=sha256 or -DPRF=ripemd160        the hash inside pbkdf2
 ; and define TEXT_PAGE_OFFSET (see pages.asm) unless .text starts on a 4 KiB page.
