@@ -9,6 +9,12 @@ section .text
 ; out: CF set, with no drive selected, if there is none
 ; clobbers: dx
 choose_drive:
+        call    .choose
+        jc      .done
+        call    measure_reach
+        clc
+        ret
+.choose:
         mov     dl, FIRST_DISK
         call    find_drive
         jc      .done

@@ -16,10 +16,12 @@ main:
         say     "Its drive is "
         call    print_drive
         say     `.\n\n`
+        call    protect_hibernation
         jmp     .prompt
 .not_found:
         say     `No drive has this disk's id. After the password, its key will look for one.\n\n`
 .prompt:
+        call    introduce_prompt
         say     `F5 Show password    F8 Repair Options    Esc Next boot device\n\n`
         mov     bp, try_all_key_data
         call    unlock
@@ -116,7 +118,8 @@ replace_saved_sector:
 %include "rescue/find-drive.asm"
 %include "rescue/reinstalled.asm"
 %include "rescue/restore-table.asm"
+%include "rescue/prompt-line.asm"
 %include "rescue/restore-track.asm"
 %include "rescue/restore-key-data.asm"
 
-        end_program DATA_OFFSET
+        end_program

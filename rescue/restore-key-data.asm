@@ -56,6 +56,7 @@ consent_to_new_journal:
         jnz     require_journal
         call    doubts_header
         jz      .unfinished
+        call    require_reach
         call    check_drive
         say     `The drive has lost its journal. A new one will say that all of the key scope\n`
         say     `is encrypted. If a conversion was under way, that damages data.\n`

@@ -7,10 +7,6 @@ GPT_OWN_SECTOR          equ 24
 GPT_OTHER_SECTOR        equ 32
 GPT_TABLE_SECTOR        equ 2
 
-DISK_PARAMETERS         equ 0x48
-PARAMETERS_BYTES        equ 26
-PARAMETERS_SECTORS      equ 16
-
 section .text
 
 ; out: sector_zero
@@ -51,13 +47,7 @@ lacks_gpt:
 ; The backup GPT is today's. It is in the last sector or, on a drive that was enlarged, where it always was.
 ; clobbers: eax, cx, edx, si, edi
 restore_gpt:
-        call    clear_sector
-        mov     si, sector
-        mov     byte [si], PARAMETERS_BYTES
-        mov     ah, DISK_PARAMETERS
-        call    bios_disk
-        mov     eax, [sector + PARAMETERS_SECTORS]
-        mov     edx, [sector + PARAMETERS_SECTORS + 4]
+        call    ask_drive_size
         sub     eax, 1
         sbb     edx, 0
         call    gpt_from_backup
@@ -67,6 +57,12 @@ restore_gpt:
         call    copy_in
         mov     eax, [si + GPT_OTHER_SECTOR]
         mov     edx, [si + GPT_OTHER_SECTOR + 4]
+        pushad
+        call    step_sector
+        mov     si, reach
+        call    exceeds
+        popad
+        jc      .out_of_reach
         call    gpt_from_backup
         jnc     .store
         mov     edi, ORIGINAL_TRACK_ADDRESS + GPT_HEADER_SECTOR * SECTOR_BYTES
@@ -74,6 +70,10 @@ restore_gpt:
         mov     eax, GPT_HEADER_SECTOR
         mov     cx, 1 + GPT_TABLE_SECTORS
         jmp     store_backwards
+.out_of_reach:                          ; so this disk's older table must not take its place
+        call    report_reach
+        say     "The backup GPT is there. Run trackzero system repair table from a live system."
+        jmp     conclude
 
 ; in:  edx:eax = where a backup header may be
 ; out: edi = the address of a primary header and its entries; CF set if there is no backup

@@ -15,6 +15,7 @@ restore_boot_loader:
         jc      restart
         call    restore_saved_track
         call    restore_partition_table
+        call    adopt_prompt_line
         mov     si, sector
         mov     edi, LOAD_ADDRESS + PAYLOAD.bootCode
         call    copy_in

@@ -39,6 +39,7 @@ start:
         mov     sp, BOOT_ADDRESS & ~0xfff
         sti
         cld
+        push    FIRST_DISK              ; the next drive to try
 .drive:
         mov     si, copies
         mov     dh, 0
@@ -53,19 +54,24 @@ start:
         inc     dh
         cmp     si, copies_end
         jb      .copy
-        ; Some BIOSes pass a floppy's number after booting from the first hard disk.
-        test    dl, dl
-        mov     dl, FIRST_DISK
-        jns     .drive
+        ; Some BIOSes pass a floppy's number, or any other, after booting from a hard disk. So each is tried.
+        pop     dx
+        inc     dx
+        push    dx
+        dec     dl
+        js      .drive
 
         mov     si, failure_text
 .print:
-        lodsb
+        cld
+        ss lodsb
         test    al, al
         jz      .next_device
         mov     ah, VIDEO_TELETYPE
         mov     bx, VIDEO_PAGE_0_GREY
+        push    si
         int     0x10
+        pop     si
         jmp     .print
 .next_device:
         int     0x18
@@ -86,10 +92,10 @@ load_image:
 .try:
         call    read_sector
         jnc     .read
-        pusha
+        pushad
         mov     ah, DISK_RESET
-        int     0x13
-        popa
+        call    call_disk
+        popad
         loop    .try
         inc     cx
         ret
@@ -122,10 +128,8 @@ load_image:
 %macro ask_geometry 1
         push    dx
         push    eax
-        push    es                      ; for a floppy, the BIOS points es:di at a table of its own
         mov     ah, DISK_GEOMETRY
-        int     0x13                    ; dh = the last head, the low six bits of cl = sectors per track
-        pop     es
+        call    call_disk               ; dh = the last head, the low six bits of cl = sectors per track
         pop     eax
         pop     si
         jc      %1
@@ -137,7 +141,7 @@ load_image:
 %endmacro
 
 ; Reads one sector by its number, or by cylinder, head and sector (see chs.asm) if the BIOS will not.
-; A sector beyond the last cylinder that CHS can name is read from the wrong place, which the CRC then shows.
+; A sector that the BIOS cannot address may be read from the wrong place, which the CRC then shows.
 ; in:  eax = sector number, dl = drive, es:0 = buffer
 ; out: CF set on failure
 ; clobbers: nothing
@@ -152,8 +156,7 @@ read_sector:
         push    packet_size
         mov     si, sp
         mov     ah, DISK_READ | EXTENDED
-        stc                             ; a BIOS without the function may return the flags untouched
-        int     0x13
+        call    call_disk
         popa                            ; drops the packet and keeps CF
         popad
 %if MEDIUM_SECTOR_BYTES == SECTOR_BYTES ; a CD, with its larger sectors, is read by number only
@@ -169,11 +172,22 @@ read_sector:
         mov     dl, al
         xor     bx, bx                  ; es:bx = buffer
         mov     ax, DISK_READ << 8 | 1  ; one sector
-        int     0x13
+        call    call_disk
 .restore:
         popad
 %endif
 .done:
+        ret
+
+; INT 13h. A BIOS may change any register: callers save the general ones in full, and this the rest.
+call_disk:
+        push    ds
+        push    es
+        stc                             ; a BIOS without the function may return the flags untouched
+        int     0x13
+        pop     es
+        pop     ds
+        cld
         ret
 
         times   BOOT.loaderSectors - ($ - $$) db 0

@@ -69,9 +69,8 @@ check_before_decrypting:
         say     "cannot be read: the drive may be too short."
         jmp     refer_to_host
 .reachable:
-        mov     eax, [descriptor + DESCRIPTOR.noteCopySector]
-        mov     si, sector + NOTE.hibernated
-        call    read_note
+        call    require_reach
+        call    read_hibernated_note
         jnz     hibernated
         mov     bp, .partition
         jmp     for_each_partition

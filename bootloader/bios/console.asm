@@ -87,7 +87,7 @@ wipe_keyboard:
 clear_screen:
         pusha
         mov     ax, VIDEO_TEXT_MODE
-        int     0x10
+        bios    0x10
         popa
 new_line:
         say     `\n`
@@ -123,7 +123,7 @@ print_character:
         push    ax
         mov     ah, VIDEO_TELETYPE
         mov     bx, VIDEO_PAGE_0_GREY
-        int     0x10
+        bios    0x10
         pop     bx
         mov     dx, [serial_port]
         test    dx, dx
@@ -220,10 +220,11 @@ read_escape_sequence:
 ; out: ax = a character, or a scan code in ah for a key that has none; 0 and ZF set if no key is waiting
 poll_key:
         mov     ah, 1
-        int     0x16
+        bios    0x16
         jz      .serial
         mov     ah, 0
-        int     0x16
+        bios    0x16
+        mov     ax, [answer.eax]
         test    al, al
         jz      .done
 .character:

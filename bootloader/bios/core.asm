@@ -21,6 +21,8 @@ boot_drive:             resb 1
 copies_passed_over:     resb 1
 serial_port:            resw 1          ; 0 for none
 interrupt_mask:         resb 1
+placement:              resb 1          ; one of PLACE_*
+place_findings:         resb 1
 reserved_address:       resd 1
 bios_int13:             resd 1
 
@@ -46,10 +48,10 @@ handoff                 equ HANDOFF_OFFSET
 %endmacro
 
 ; Fails the assembly if the program has outgrown its place.
-%macro end_program 1
+%macro end_program 0
 section .text
-  %if $ - $$ > %1
-    %assign excess $ - $$ - (%1)
+  %if $ - $$ > DATA_OFFSET
+    %assign excess $ - $$ - DATA_OFFSET
     %error the code is excess bytes too long
   %endif
 section .bss
@@ -60,42 +62,12 @@ section .bss
 
 section .text
 descriptor:
-        times   DESCRIPTOR_BYTES db 0
+        times   IMAGE_HEAD_BYTES db 0   ; unpack.asm fills it in, with the prompt line too
 
-; Moves to the top of conventional memory. The memory is claimed only when the system starts, so
-; leaving for another boot device has nothing to undo.
 ; in: dl = BIOS drive, dh = loader copies that the boot sector passed over
 start:
-        cld
-        int     0x12
-        and     al, ~3                  ; KiB, down to a whole page
-        sub     ax, RESERVED_BYTES >> 10
-        cmp     ax, LOW_MEMORY_END >> 10
-        jge     .enough
-        int     0x18
-.enough:
-        shl     ax, 6
-        mov     es, ax
-        push    cs
-        pop     ds
-        xor     si, si
-        xor     di, di
-        mov     cx, DATA_OFFSET
-        rep movsb
-        push    es
-        push    .moved
-        retf
-.moved:
-        mov     ds, ax
-        mov     [boot_drive], dx
-        movzx   eax, ax
-        shl     eax, 4
-        mov     [reserved_address], eax
-        push    0
-        pop     fs
-        mov     eax, [fs:INT13_VECTOR]
-        mov     [bios_int13], eax
-        call    open_console
+        mov     al, PLACE_USUAL
+        jmp     take_place
 
 ; Forgets every secret and shows the first screen.
 restart:
@@ -125,6 +97,7 @@ next_boot_device:
         call    wipe_data
         call    new_line
         call    close_console
+leave_to_bios:
         int     0x18
 halt:
         hlt
@@ -149,16 +122,20 @@ wipe_stack:
 ; The cryptography pads its hot loops away from page boundaries. It comes early, so that a change to the
 ; other modules does not move it and change that padding.
 %include "crypto/crypto.asm"
+%include "bios.asm"
 %include "bytes.asm"
 %include "console.asm"
 %include "prompt.asm"
 %include "disk.asm"
+%include "reach.asm"
 %include "key-data.asm"
 %include "journal.asm"
 %include "zone.asm"
 %include "recovery.asm"
 %include "view.asm"
 %include "hooks.asm"
+%include "memory-map.asm"
+%include "placement.asm"
 %include "start-system.asm"
 %include "plaintext.asm"
 %include "partitions.asm"

@@ -15,21 +15,22 @@ drive:                  resb 1
 has_extensions:         resb 1
 sectors_per_track:      resd 1          ; 0 if unknown
 heads:                  resd 1
+cylinders:              resd 1          ; a BIOS may keep the last one or two to itself
+address_limit:          resq 1          ; from this sector on, the BIOS may transfer another one instead
 DRIVE_STATE_BYTES       equ $ - drive
 disk_status:            resb 1
 
 section .text
 
 ; Calls the BIOS's own INT 13h for our drive.
-; out: what the BIOS returns; CF set and disk_status non-zero on failure
+; out: `answer`; CF set and disk_status non-zero on failure
+; clobbers: ah, dl
 bios_disk:
         mov     dl, [drive]
-        pushf
-        cli
-        call    far [bios_int13]
-        sti
-        cld
+        push    dword [bios_int13]
+        call    call_bios
         jnc     .done
+        mov     ah, [answer.eax + 1]
         test    ah, ah
         jnz     .failed
         mov     ah, STATUS_UNDEFINED
@@ -50,35 +51,51 @@ deselect_drive:
 
 ; in: dl = BIOS drive
 select_drive:
-        pushad
-        push    es
+        pusha
         call    deselect_drive
         mov     [drive], dl
+        dec     dword [address_limit + 4]       ; none, until measure_reach
         mov     ah, DISK_EXTENSIONS
         mov     bx, EXTENSIONS_ASK
         call    bios_disk
         jc      .geometry
-        cmp     bx, EXTENSIONS_ANSWER
+        cmp     word [answer.ebx], EXTENSIONS_ANSWER
         jne     .geometry
-        and     cl, 1                   ; transfers by packet
-        mov     [has_extensions], cl
+        test    byte [answer.ecx], 1    ; transfers by packet
+        setnz   [has_extensions]
 .geometry:
         mov     ah, DISK_GEOMETRY
         call    bios_disk
         jc      .done
-        and     cl, CHS_SECTOR_MASK
-        mov     [sectors_per_track], cl
-        mov     [heads], dh             ; the BIOS gives the last head, counted from 0
-        inc     word [heads]
+        mov     al, [answer.ecx]
+        and     al, CHS_SECTOR_MASK
+        mov     [sectors_per_track], al
+        movzx   ax, byte [answer.edx + 1]       ; the last head, counted from 0
+        inc     ax
+        mov     [heads], ax
+        mov     ax, [answer.ecx]        ; the last cylinder, packed as chs.asm says
+        shr     al, CHS_SECTOR_BITS
+        xchg    al, ah
+        inc     ax
+        mov     [cylinders], ax
 .done:
-        pop     es
-        popad
+        popa
         ret
 
 ; in:  bh = DISK_READ, DISK_WRITE or DISK_VERIFY; bl = the flags of an extended write
 ;      edx:eax = first sector, cx = count (1-127), edi = linear address
 ; out: CF set and disk_status non-zero on failure
 disk_transfer:
+        pushad
+        movzx   ecx, cx
+        add     eax, ecx
+        adc     edx, 0
+        jc      .compared
+        mov     si, address_limit
+        call    exceeds
+.compared:
+        popad
+        jc      .unreachable
         pushad
         push    es
         cmp     byte [has_extensions], 0

@@ -1,18 +1,7 @@
-; The INT 13h and INT 15h handlers that stay behind for the boot manager and the kernel's real-mode code.
+; The INT 13h handler that stays behind for the boot manager and the kernel's real-mode code.
 
 MAX_PACKET_SECTORS      equ 128         ; one more than the specification's, as some callers send
 FLAT_ADDRESSES          equ 0x08        ; in cx from DISK_EXTENSIONS: 64-bit buffer addresses, which we do not serve
-MEMORY_MAP              equ 0xe820
-MEMORY_MAP_SIGNATURE    equ "PAMS"
-MEMORY_USABLE           equ 1
-MEMORY_RESERVED         equ 2
-OUR_CONTINUATION        equ "TZ82"
-
-struc map_entry
-  .base:        resq 1
-  .bytes:       resq 1
-  .type:        resd 1
-endstruc
 
 ; What serve_disk_call pushes.
 struc caller
@@ -28,9 +17,6 @@ endstruc
 section .bss
 alignb 4
 caller_stack:           resw 3          ; esp, ss
-bios_int15:             resd 1
-bios_continuation:      resd 1
-map_bytes_taken:        resd 1
 shown_drive:            resb 1          ; trades numbers with `drive`, if they differ
 is_in_bios:             resb 1
 
@@ -239,49 +225,3 @@ linear_address:
         shr     eax, 12
         add     edi, eax
         ret
-
-; Ends the usable range that holds us where we begin, and reports the rest of it as reserved in an
-; entry of its own, which follows.
-int15_hook:
-        cmp     ax, MEMORY_MAP
-        je      .map
-        jmp     far [cs:bios_int15]
-.map:
-        cmp     ebx, OUR_CONTINUATION
-        je      .our_entry
-        pushf
-        call    far [cs:bios_int15]
-        jc      return_carry
-        push    eax
-        cmp     dword [es:di + map_entry.type], MEMORY_USABLE
-        jne     .unchanged
-        cmp     dword [es:di + map_entry.base + 4], 0
-        jne     .unchanged
-        mov     eax, [cs:reserved_address]
-        sub     eax, [es:di + map_entry.base]
-        jb      .unchanged
-        cmp     eax, [es:di + map_entry.bytes]
-        jae     .unchanged
-        xchg    eax, [es:di + map_entry.bytes]
-        sub     eax, [es:di + map_entry.bytes]
-        mov     [cs:map_bytes_taken], eax
-        mov     [cs:bios_continuation], ebx
-        mov     ebx, OUR_CONTINUATION
-.unchanged:
-        pop     eax
-        clc
-        jmp     return_carry
-.our_entry:
-        mov     eax, [cs:reserved_address]
-        mov     [es:di + map_entry.base], eax
-        mov     eax, [cs:map_bytes_taken]
-        mov     [es:di + map_entry.bytes], eax
-        xor     eax, eax                ; and CF
-        mov     [es:di + map_entry.base + 4], eax
-        mov     [es:di + map_entry.bytes + 4], eax
-        mov     al, MEMORY_RESERVED
-        mov     [es:di + map_entry.type], eax
-        mov     eax, MEMORY_MAP_SIGNATURE
-        mov     ebx, [cs:bios_continuation]
-        mov     ecx, map_entry_size
-        jmp     return_carry

@@ -1,5 +1,5 @@
 ; The installed boot loader. Assemble with the options that crypto/crypto.asm names, after the
-; constants that src/system/loader generates.
+; constants that src/system/firmware/bios generates.
 
 %include "core.asm"
 
@@ -24,6 +24,9 @@ main:
         say     "The encrypted drive was not found."
         jmp     next_boot_device
 .prompt:
+        call    measure_reach
+        call    protect_hibernation
+        call    introduce_prompt
         say     "F5 Show password    F8 Repair Options    Esc "
         call    needs_no_key
         jz      .skippable
@@ -40,15 +43,25 @@ main:
         call    needs_no_key
         jnz     next_boot_device
         call    open_view               ; `record` is all zeros, and so the key scope is empty
-        mov     dl, [drive]
+        call    choose_drive_number
         jmp     start_boot_code
 .unlocked:
-        mov     dl, [drive]
+        call    choose_drive_number
         cmp     byte [copies_passed_over], 1
         sbb     dh, dh
         not     dh
         and     dh, HANDOFF_FLAG.backupLoader
         jmp     start_system
+
+; Boot code takes a number outside 80h-8Fh for a mistake of the BIOS's, and reads from 80h instead.
+; out: dl = the number under which the drive is to appear
+choose_drive_number:
+        mov     dl, [drive]
+        cmp     dl, FIRST_DISK + 0x10
+        jl      .done                   ; as signed bytes, 80h-8Fh are the lowest
+        mov     dl, FIRST_DISK
+.done:
+        ret
 
 ; Before and after a conversion, a password that cannot be typed here must not lock anybody out. The
 ; heads are not authenticated, but no key is used and nothing is converted on their word.
@@ -96,4 +109,4 @@ replace_saved_sector:
         say     "The saved boot code is damaged. Use Restore the boot loader on the rescue disk."
         jmp     conclude
 
-        end_program LOADER_BYTES - CRC_BYTES
+        end_program

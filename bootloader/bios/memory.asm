@@ -9,6 +9,7 @@ LOADER_BYTES            equ LOADER_SECTORS * SECTOR_BYTES
 ; Linear addresses, in use only until the original boot code starts.
 BOOT_ADDRESS            equ 0x7c00
 LOAD_ADDRESS            equ 0x10000     ; the image as the boot sector read it
+UNPACK_ADDRESS          equ 0x28000     ; the program, until it has chosen its place; its code stays intact
 BATCH_ADDRESS           equ 0x30000     ; the sectors that one sector of fingerprints covers
 BATCH_SECTORS           equ SECTOR_BYTES / FINGERPRINT_BYTES
 LOW_MEMORY_END          equ BATCH_ADDRESS + BATCH_SECTORS * SECTOR_BYTES

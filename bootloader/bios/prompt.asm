@@ -16,6 +16,22 @@ section .text
 caps_lock_hint:
         db      "  [Caps Lock is on]", 0
 
+; Says what the password is for, after the admin's own line if there is one.
+; clobbers: al, si
+introduce_prompt:
+        mov     si, descriptor + PROMPT_LINE.text
+        cmp     byte [si], 0
+        je      .purpose
+.character:
+        lodsb
+        call    print_character
+        cmp     byte [si], 0
+        jne     .character
+        say     `\n\n`
+.purpose:
+        say     `Type this disk's encryption password. The keyboard has the US layout here.\n`
+        ret
+
 ; out: password and password_bytes; or CF set and ax = KEY_ESCAPE or KEY_F8
 ; clobbers: ax, bx, si
 read_password:

@@ -10,6 +10,14 @@ handoff_magic:
 ; in: dl = the number under which the drive appears, dh = bits of HANDOFF_FLAG
 start_system:
         push    dx
+        cmp     byte [placement], PLACE_MOVED
+        jne     .place_flagged
+        or      dh, HANDOFF_FLAG.movedPlace
+.place_flagged:
+        cmp     byte [has_extensions], 0
+        jne     .flagged
+        or      dh, HANDOFF_FLAG.byGeometry
+.flagged:
         mov     [handoff + HANDOFF.flags], dh
         cmp     byte [has_journal], 0
         jne     .recover
@@ -24,6 +32,7 @@ start_system:
 .recover:
         cmp     dword [record + HEAD.zoneSectors], 0
         je      .clean
+        call    require_reach
         call    check_drive
         call    recover
 .clean:
@@ -53,7 +62,7 @@ start_boot_code:
         mov     ds, ax
         mov     es, ax
         mov     ss, ax
-        mov     sp, BOOT_ADDRESS
+        mov     esp, BOOT_ADDRESS
         jmp     0:BOOT_ADDRESS
 .no_boot_code:
         say     "The drive has no system to start."
@@ -81,6 +90,7 @@ fill_handoff:
         dw      record + HEAD.scopeStart, handoff + HANDOFF.scopeStart, 8
         dw      record + HEAD.scopeEnd, handoff + HANDOFF.scopeEnd, 8
         dw      record + HEAD.zoneStart, handoff + HANDOFF.boundary, 8
+        dw      reach, handoff + HANDOFF.reach, 8
         dw      descriptor, handoff + HANDOFF.descriptor, DESCRIPTOR_BYTES
         dw      opened + keys.header + HEADER_KEYS, handoff + HANDOFF.keyMaterial, HEADER_KEYS_BYTES
         dw      opened + keys.header_key, handoff + HANDOFF.headerKey, HEADER_KEY_BYTES

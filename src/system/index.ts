@@ -26,6 +26,7 @@ export {
   extendSystem,
   forgetSystem,
   pauseSystem,
+  type RefreshOptions,
   type Repair,
   type RepairOptions,
   refreshSystemLoader,

@@ -16,7 +16,7 @@ import {
   restoreKeyDataToOurDrive,
 } from "./actions/foreign/repair.js";
 import { type ForgetOptions, type Forgotten, forgetDrive } from "./actions/forget.js";
-import { refreshIntegration, refreshLoader } from "./actions/refresh-loader.js";
+import { type RefreshLoaderOptions, refreshIntegration, refreshLoader } from "./actions/refresh-loader.js";
 import { restoreKeyData, restoreLoader, restoreOriginalLoader } from "./actions/repair.js";
 import { rebuildJournal } from "./actions/repair-journal.js";
 import { repairTable } from "./actions/repair-table.js";
@@ -26,6 +26,7 @@ import { findDescriptor } from "./drive/drive.js";
 import { readForeignRescue } from "./drive/foreign-key-data.js";
 import { askToPause } from "./drive/pause-socket.js";
 import { type EscrowOptions, withEscrowKeptCurrent, withFailedSetupRetired } from "./escrow/follow.js";
+import { checkPromptLine } from "./format/prompt-line.js";
 import { checkLive, encryptLive } from "./live/install.js";
 import type { LiveOptions, LiveResult } from "./live/operations.js";
 import * as live from "./live/operations.js";
@@ -126,13 +127,14 @@ export async function changeSystemPassword(
   return changing(path, (device) => changeBootPassword(device, credentials, next, observer));
 }
 
-export interface RefreshOptions extends Observer {
+export interface RefreshOptions extends RefreshLoaderOptions {
   /** Refreshes the Linux integration too, with these credentials. A running system always does, and needs none. */
   readonly integration?: (() => Promise<Credentials>) | undefined;
 }
 
 /** Installs this version's loader. That alone needs no password. */
 export async function refreshSystemLoader(path: string, options: RefreshOptions = {}): Promise<void> {
+  checkPromptLine(options.promptLine);
   if (await isRunningSystemDisk(path)) return live.refreshLoaderLive(path, options);
   const credentials = await options.integration?.();
   return withClaimedDisk(path, async (disk) => {

@@ -14,6 +14,7 @@ import { iterationsFor } from "../../volume/unlock/kdf-table.js";
 import type { Descriptor, SystemCipher, SystemFormat } from "../format/descriptor.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES, SYSTEM_FORMATS } from "../format/header-formats.js";
 import { TRACK_SECTORS } from "../format/layout.js";
+import { checkPromptLine } from "../format/prompt-line.js";
 import { type DriveKey, newDriveKey } from "../keys/key-data.js";
 import { checkBootPassword } from "../keys/password-rules.js";
 import type { LinuxFindings } from "../linux/findings.js";
@@ -35,6 +36,8 @@ export interface EncryptOptions extends CheckOptions, RunOptions {
   readonly cipher?: SystemCipher | undefined;
   /** Prompt on the first serial port too. */
   readonly serial?: boolean | undefined;
+  /** A line of your own for the prompt, such as the help desk's number: up to 79 characters of ASCII. */
+  readonly promptLine?: string | undefined;
   /** False skips booting the disk before it is converted. */
   readonly pretest?: boolean | undefined;
   /** False skips booting the rescue disk. */
@@ -70,6 +73,7 @@ export async function checkEncryptOptions(credentials: Credentials, options: Enc
   checkChoice("scope", options.scope, ["drive", "partition"]);
   checkChoice("os", options.os, ["auto", "none"]);
   checkLimits(options);
+  checkPromptLine(options.promptLine);
   const format = options.format ?? "veracrypt";
   checkBootPassword(credentials, format, options);
   const { warning } = SYSTEM_FORMATS[format];
@@ -130,6 +134,7 @@ export async function draftSetup(
     prf,
     iterations: iterationsFor({ magic: header.magic, prf, system: true }),
     serial: options.serial === true,
+    ...(options.promptLine ? { promptLine: options.promptLine } : {}),
     linuxIntegration: options.os !== "none",
     partitionScope: scope.kind === "partition",
   };

@@ -14,11 +14,16 @@ import { installIntegration } from "../linux/integrate-offline.js";
 import { requireAgreement, requireAgreementWithoutKey } from "../preflight/agreement.js";
 import { refuseIfHibernated } from "../preflight/hibernation.js";
 
+export interface RefreshLoaderOptions extends Observer {
+  /** Replaces the line of your own that the prompt shows. An empty one removes it. */
+  readonly promptLine?: string | undefined;
+}
+
 /** Replaces the boot code and each loader copy with this version's, one at a time. */
-export async function refreshLoader(device: BlockDevice, observer: Observer = {}): Promise<void> {
+export async function refreshLoader(device: BlockDevice, options: RefreshLoaderOptions = {}): Promise<void> {
   const descriptor = await requireDescriptor(device);
-  await requireAgreementWithoutKey(device, descriptor, "change-track", observer);
-  await firmwareOf(descriptor).repair(device, descriptor, { refresh: true });
+  await requireAgreementWithoutKey(device, descriptor, "change-track", options);
+  await firmwareOf(descriptor).repair(device, descriptor, { refresh: true, promptLine: options.promptLine });
 }
 
 /** Installs this version's scripts in the system on a drive that is not running, through the decryption. */

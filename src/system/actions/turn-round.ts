@@ -51,6 +51,9 @@ export async function checkTurnRound(path: string, drive: UnlockedDrive, options
       `${path} is partly encrypted, with the ${name} ${fixed[name]}. To change that, finish decrypting it first.`,
     );
   }
+  if (options.promptLine !== undefined && options.promptLine !== (drive.descriptor.promptLine ?? "")) {
+    throw new UsageError(`${path} has its prompt already. Change the line with trackzero system refresh-loader.`);
+  }
   await requireAgreement(drive, "encrypt", { ...options, onWarning: undefined });
   await refuseIfHibernated(drive);
   if (await wantsRescueDisk(drive, options)) await checkRescuePath(path, options.rescueIso, options);

@@ -14,6 +14,7 @@ import {
   PRF_ID,
   TRACK_SECTORS,
 } from "./layout.js";
+import { readPromptLine } from "./prompt-line.js";
 
 export type LayoutName = keyof typeof LAYOUT;
 export type SystemFormat = keyof typeof FORMAT_ID;
@@ -51,6 +52,8 @@ export interface Descriptor extends Geometry {
   readonly partitionScope?: boolean;
   /** 64 hexadecimal digits, by which a rescue disk can recognise a drive that has lost its journal. */
   readonly witnesses?: string;
+  /** The admin's own line at the prompt. It alone can change, and is stored after the descriptor's own bytes. */
+  readonly promptLine?: string;
 }
 
 const WORD_FIELDS = [
@@ -128,6 +131,7 @@ export function decodeDescriptor(bytes: Buffer): Descriptor | undefined {
   if (!layout || !format || !cipher || !prf || word("iterations") === 0) return undefined;
   const flags = bytes.readUInt8(DESCRIPTOR.flags);
   const witnesses = bytes.toString("hex", DESCRIPTOR.witnesses, DESCRIPTOR.witnesses + WITNESSES_BYTES);
+  const promptLine = readPromptLine(bytes);
   const descriptor: Descriptor = {
     ...(Object.fromEntries(WORD_FIELDS.map((field) => [field, word(field)])) as Pick<
       Descriptor,
@@ -142,6 +146,7 @@ export function decodeDescriptor(bytes: Buffer): Descriptor | undefined {
     linuxIntegration: (flags & DESCRIPTOR_FLAG.linuxIntegration) !== 0,
     ...(flags & DESCRIPTOR_FLAG.partitionScope ? { partitionScope: true } : {}),
     ...(/[^0]/.test(witnesses) ? { witnesses } : {}),
+    ...(promptLine ? { promptLine } : {}),
     savedTrackSectors: bytes.readUInt8(DESCRIPTOR.savedTrackSectors),
     loaderSectors: [0, 1, 2].map((index) => word("loaderSectors", index)).filter((sector) => sector !== 0),
     headSectors: [word("headSectors"), word("headSectors", 1)],

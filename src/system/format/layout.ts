@@ -69,6 +69,19 @@ export const DESCRIPTOR = {
   crc: 124,
 } as const;
 
+/** The admin's own line follows the descriptor and a jump, in the first sector of a loader image. */
+export const PROMPT_LINE_MAGIC = "TZL1";
+export const MAX_PROMPT_LINE_BYTES = 79;
+export const PROMPT_LINE = {
+  magic: 132,
+  /** 80 bytes: printable ASCII, then zeros */
+  text: 136,
+  /** u32, CRC-32 of the magic and the text */
+  crc: 216,
+} as const;
+/** The descriptor and the prompt line. */
+export const IMAGE_HEAD_BYTES = 220;
+
 export const LAYOUT = { gap: 1, compact: 2, gpt: 3 } as const;
 export const DESCRIPTOR_FLAG = { serial: 1, linuxIntegration: 2, partitionScope: 4 } as const;
 export const FORMAT_ID = { veracrypt: 1, truecrypt: 2 } as const;
@@ -94,18 +107,20 @@ export const NOTE = {
   pim: 0,
   /** In the descriptor's noteCopySector, like those below: the PIM of the key data's copy */
   pimCopy: 16,
-  /** Value 1 from when the OS starts to hibernate until it runs again */
+  /** One of HIBERNATED, from when the OS starts to hibernate until it runs again */
   hibernated: 32,
   /** Value 1 while the service area is being filled or wiped, and the disk boots without it */
   scrap: 48,
 } as const;
 export const NOTE_MAGIC = "TZNT";
+/** Where the loader lay when the sleeping system started. Release 0.1.0's scripts always write 1. */
+export const HIBERNATED = { usualPlace: 1, movedPlace: 2 } as const;
 
 /** The inventory follows the notes in the descriptor's noteCopySector. Only the host reads it. */
 export const INVENTORY_OFFSET = 64;
 export const INVENTORY_BYTES = 432;
 
-/** What the loader takes from the top of conventional memory. Linux drops its hibernation image if this changes. */
+/** What the loader takes from conventional memory. Linux drops its hibernation image if this changes. */
 export const RESERVED_BYTES = 0x10000;
 
 export const HANDOFF_MAGIC = "TZHANDOF";
@@ -125,6 +140,8 @@ export const HANDOFF = {
   scopeStart: 16,
   scopeEnd: 24,
   boundary: 32,
+  /** u64: how many sectors of the drive the BIOS can address; 0 if that is not known */
+  reach: 40,
   descriptor: 64,
   /** 256 bytes: the header's master key material */
   keyMaterial: 256,
@@ -133,4 +150,12 @@ export const HANDOFF = {
   /** 512 bytes: sector 0 as the INT 13h hook shows it, which has a partition table even if the drive's is destroyed */
   sectorZero: 1024,
 } as const;
-export const HANDOFF_FLAG = { rescueDisk: 1, backupLoader: 2, noJournal: 4 } as const;
+export const HANDOFF_FLAG = {
+  rescueDisk: 1,
+  backupLoader: 2,
+  noJournal: 4,
+  /** The memory map is not the one that release 0.1.0's loader makes on this machine */
+  movedPlace: 8,
+  /** The BIOS addresses the drive by cylinder, head and sector only */
+  byGeometry: 16,
+} as const;

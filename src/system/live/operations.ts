@@ -14,7 +14,7 @@ import { type ConversionResult, conversionResult, type RunOptions } from "../act
 import { clearScrap } from "../actions/decrypt.js";
 import type { EncryptOptions } from "../actions/draft-encryption.js";
 import { extendScope } from "../actions/extend.js";
-import { refreshLoader } from "../actions/refresh-loader.js";
+import { type RefreshLoaderOptions, refreshLoader } from "../actions/refresh-loader.js";
 import { checkTurnRound, renewRecovery } from "../actions/turn-round.js";
 import { findDescriptor, reopenDrive, requireDescriptor, type UnlockedDrive, unlockDrive } from "../drive/drive.js";
 import { firmwareOf } from "../firmware/firmware.js";
@@ -279,12 +279,12 @@ export function changePasswordLive(
 }
 
 /** The integration goes first: a newer one understands the older loader's hand-off, and not the other way round. */
-export function refreshLoaderLive(path: string, observer: Observer = {}): Promise<void> {
+export function refreshLoaderLive(path: string, { promptLine, ...observer }: RefreshLoaderOptions = {}): Promise<void> {
   return interrupting(path, async (device) => {
     const descriptor = await requireDescriptor(device);
     await requireAgreementWithoutKey(device, descriptor, "change-track", observer);
     if (descriptor.linuxIntegration) await integrateRunningSystem("install", path, observer);
     if (await readOrder(observer)) await installService();
-    await refreshLoader(device);
+    await refreshLoader(device, { promptLine });
   });
 }

@@ -5,9 +5,15 @@ import { dirname, join } from "node:path";
 import { crc32 } from "../../crypto/crc32.js";
 import { errorCode, errorMessage, RefusedError, TrackzeroError } from "../../errors.js";
 import { packageVersion } from "../../host/package.js";
-import { bootCode, bootCodeFor, endsWithCrc, endWithCrc, loaderImage } from "../firmware/bios/loader-image.js";
-import { programBytes } from "../firmware/bios/programs.js";
-import { type Descriptor, decodeDescriptor, encodeDescriptor } from "../format/descriptor.js";
+import {
+  bootCode,
+  bootCodeFor,
+  endsWithCrc,
+  endWithCrc,
+  loaderImage,
+  programFor,
+} from "../firmware/bios/loader-image.js";
+import { type Descriptor, decodeDescriptor } from "../format/descriptor.js";
 import { BOOT_CODE_BYTES, LOADER_SECTORS, TRACK_SECTORS } from "../format/layout.js";
 import { PAYLOAD, PAYLOAD_BYTES, RESCUE_VERSION } from "./iso-layout.js";
 import { APPLICATION_USE_OFFSET, BLOCK_BYTES, encodeDisc, FIRST_FILE_BLOCK, VOLUME_ID_OFFSET } from "./iso9660.js";
@@ -54,8 +60,7 @@ function pimFile(pim: number): Buffer {
 
 async function encodePayload({ descriptor, keyData, pim, originalTrack }: RescueContents): Promise<Buffer> {
   const payload = Buffer.alloc(PAYLOAD_BYTES);
-  payload.set(await programBytes(rescueProgram(descriptor)), PAYLOAD.program);
-  payload.set(encodeDescriptor(descriptor), PAYLOAD.program);
+  payload.set(await programFor(rescueProgram(descriptor), descriptor), PAYLOAD.program);
   payload.writeUInt32LE(pim, PAYLOAD.pim);
   const parts = { keyData, originalTrack, bootCode: await bootCode(descriptor), loader: await loaderImage(descriptor) };
   for (const part of PARTS) {

@@ -15,5 +15,6 @@ export function rescueProgram(variant: Variant): Program {
     source: "rescue/rescue.asm",
     defines: { ...loaderProgram(variant).defines, RESCUE: 1 },
     layouts: [layout],
+    packedWithinBytes: layout.PAYLOAD.keyData - layout.PAYLOAD.program,
   };
 }

@@ -94,6 +94,6 @@ test("a loader that is not prebuilt is assembled on demand, to the same bytes", 
 });
 
 test("a loader that outgrows its sectors fails to assemble", async (t) => {
-  const program = { ...loaderProgram(descriptor), layouts: [{ LOADER_SECTORS: 8 }] };
+  const program = { ...loaderProgram(descriptor), packedWithinBytes: 8 * 512 };
   await t.throwsAsync(assemble(program), { message: /bytes too long/ });
 });

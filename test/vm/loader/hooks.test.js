@@ -179,6 +179,7 @@ test.serial("both memory maps reserve the same whole pages, which hold the hand-
       scopeStart: 2048,
       scopeEnd: record.scopeEnd,
       boundary: record.zoneStart,
+      reach: drive.bytes.length / 512,
     })) {
       expected.writeBigUInt64LE(BigInt(value), HANDOFF[field]);
     }

@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import { UsageError } from "../../../errors.js";
 import { isBeingDecrypted } from "../../../system/actions/turn-round.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/format/header-formats.js";
+import { checkPromptLine } from "../../../system/format/prompt-line.js";
 import { encryptSystem } from "../../../system/operations.js";
 import { withoutWarnings } from "../../boot-password.js";
 import { observed } from "../../observer.js";
@@ -28,6 +29,7 @@ interface Flags extends RunFlags, WizardFlags {
   readonly pretest: boolean;
   readonly isoCheck: boolean;
   readonly serial?: boolean;
+  readonly promptLine?: string;
   readonly machine?: string;
   readonly journal?: string;
 }
@@ -56,15 +58,17 @@ export function define(command: Command): void {
     .option("--format <format>", "veracrypt (the default) or truecrypt", oneOf("--format", SYSTEM_FORMAT_NAMES))
     .option("--cipher <cipher>", SYSTEM_CIPHER_NAMES.join(", "), oneOf("--cipher", SYSTEM_CIPHER_NAMES))
     .option("--serial", "prompt on the first serial port too")
+    .option("--prompt-line <text>", "a line of your own for the prompt, such as the help desk's number")
     .option("--no-pretest", "do not boot the disk with the password before converting it")
     .option("--no-iso-check", "do not boot the rescue disk")
     .option("--escrow <folder>", "enrol the drive in this escrow folder")
     .option("--machine <name>", "its name there")
     .option("--journal <file>", "turn round the decryption of a TrueCrypt or VeraCrypt drive, with its journal here")
     .action(async (disk: string, flags: Flags) => {
+      checkPromptLine(flags.promptLine);
       const { credentials, shownWarnings, ...answers } = await gatherAnswers(disk, flags);
-      const { pretest, isoCheck, serial, machine, journal } = flags;
-      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, machine, journal };
+      const { pretest, isoCheck, serial, promptLine, machine, journal } = flags;
+      const options = { ...runOptions(flags), ...answers, pretest, isoCheck, serial, promptLine, machine, journal };
       printConversion(
         flags,
         disk,

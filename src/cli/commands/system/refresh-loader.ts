@@ -9,15 +9,17 @@ import { printAfterRepair } from "../../system-output.js";
 
 interface Flags extends CommonFlags, PasswordFlags {
   readonly integration?: boolean;
+  readonly promptLine?: string;
 }
 
 export function define(command: Command): void {
   command
     .argument(...DISK_ARGUMENT)
+    .option("--prompt-line <text>", 'change the line of your own that the prompt shows; "" removes it')
     .option("--integration", "also refresh the scripts in an image's Linux system; needs the password");
   addPasswordOptions(command).action(async (disk: string, flags: Flags) => {
     const integration = flags.integration ? () => readCredentials(flags) : undefined;
-    await observed((observer) => refreshSystemLoader(disk, { ...observer, integration }));
+    await observed((observer) => refreshSystemLoader(disk, { ...observer, integration, promptLine: flags.promptLine }));
     const refreshed = flags.integration ? "The boot loader and the Linux integration are" : "The boot loader is";
     await printAfterRepair(flags, disk, {}, `${refreshed} this version's.`);
   });

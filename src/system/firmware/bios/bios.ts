@@ -6,8 +6,8 @@ import { installLoader, removeLoader } from "./install.js";
 export const BIOS: Firmware = {
   install: installLoader,
   check: loaderHealth,
-  async repair(device, descriptor, { refresh = false } = {}) {
-    await writeLoader(device, descriptor, refresh);
+  async repair(device, descriptor, { refresh = false, promptLine } = {}) {
+    await writeLoader(device, descriptor, refresh, promptLine);
     await fillKeyDataSector(device, descriptor);
   },
   adoptNewSystem: (device, descriptor) => adoptBootManager(device, descriptor, true),

@@ -15,6 +15,7 @@ import {
   TRACK_SECTORS,
 } from "../../format/layout.js";
 import { writeNote } from "../../format/notes.js";
+import { readPromptLine } from "../../format/prompt-line.js";
 import { readKeyData } from "../../keys/key-data.js";
 import type { LoaderHealth } from "../interface.js";
 import { hasNewBootCode, hasOurBootMagic } from "./boot-code.js";
@@ -89,18 +90,34 @@ export async function writeBootCodeCopy(device: BlockDevice, descriptor: Descrip
   await writeSectors(device, descriptor.keyCopySector + BOOT_COPY_AFTER_KEY_COPY, sector);
 }
 
+/** The drive's own line comes first: `descriptor` may be from an older rescue disk, or from the hand-off block. */
+async function presentPromptLine(device: BlockDevice, descriptor: Descriptor): Promise<string> {
+  for (const sector of descriptor.loaderSectors) {
+    const bytes = await readWhatIsLeft(device, sector);
+    const line = decodeDescriptor(bytes)?.driveId === descriptor.driveId ? readPromptLine(bytes) : undefined;
+    if (line !== undefined) return line;
+  }
+  return descriptor.promptLine ?? "";
+}
+
 /**
  * Writes whatever of our loader is missing or damaged, or with `refresh` all of it. Each step leaves a disk that
  * boots: first the copies outside the track, then the boot code that can find them, then the track.
  */
-export async function writeLoader(device: BlockDevice, descriptor: Descriptor, refresh = false): Promise<void> {
+export async function writeLoader(
+  device: BlockDevice,
+  descriptor: Descriptor,
+  refresh = false,
+  newPromptLine?: string,
+): Promise<void> {
+  const promptLine = newPromptLine ?? (await presentPromptLine(device, descriptor));
   await adoptBootManager(device, descriptor);
   const zoneInFlight = ((await peekJournal(device, descriptor))?.zoneSectors ?? 0) > 0;
   async function writeCopies(sectors: readonly number[]): Promise<void> {
     for (const sector of sectors.toReversed()) {
       if (zoneInFlight && sector === descriptor.fingerprintSectors[0]) continue;
       if (!refresh && (await isCopyIntact(device, descriptor, sector))) continue;
-      await writeSectors(device, sector, await loaderImage(descriptor));
+      await writeSectors(device, sector, await loaderImage({ ...descriptor, promptLine }));
       await device.flush();
     }
   }

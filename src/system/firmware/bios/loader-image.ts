@@ -2,6 +2,7 @@
 import { crc32 } from "../../../crypto/crc32.js";
 import { type Descriptor, encodeDescriptor } from "../../format/descriptor.js";
 import { BOOT, BOOT_CODE_BYTES, BOOT_MAGIC, DESCRIPTOR_MAGIC, LOADER_SECTORS } from "../../format/layout.js";
+import { writePromptLine } from "../../format/prompt-line.js";
 import { BOOT_SECTOR, loaderProgram, type Program, programBytes } from "./programs.js";
 
 const CRC_BYTES = 4;
@@ -29,11 +30,18 @@ export function bootCode(descriptor: Descriptor): Promise<Buffer> {
   return bootCodeFor(BOOT_SECTOR, descriptor.loaderSectors);
 }
 
+/** A packed program with its drive's descriptor and prompt line. */
+export async function programFor(program: Program, descriptor: Descriptor): Promise<Buffer> {
+  const bytes = await programBytes(program);
+  bytes.set(encodeDescriptor(descriptor));
+  writePromptLine(bytes, descriptor.promptLine ?? "");
+  return bytes;
+}
+
 /** The 28 sectors of one loader copy. */
 export async function loaderImage(descriptor: Descriptor): Promise<Buffer> {
   const image = Buffer.alloc(LOADER_BYTES);
-  image.set(await programBytes(loaderProgram(descriptor)));
-  image.set(encodeDescriptor(descriptor));
+  image.set(await programFor(loaderProgram(descriptor), descriptor));
   return endWithCrc(image);
 }
 
