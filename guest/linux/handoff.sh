@@ -53,6 +53,7 @@ describe_handoff() {
 	number_at "$HANDOFF__SCOPE_START" 8 && echo "SCOPE_START=$REPLY"
 	number_at "$HANDOFF__SCOPE_END" 8 && echo "SCOPE_END=$REPLY"
 	number_at "$HANDOFF__BOUNDARY" 8 && echo "BOUNDARY=$REPLY"
+	number_at "$HANDOFF__REACH" 8 && echo "REACH=$REPLY"
 	hex_at "$HANDOFF__DESCRIPTOR" "$DESCRIPTOR_BYTES" && echo "DESCRIPTOR=$REPLY"
 	words_at "$HANDOFF__SECTOR_ZERO" 512 && echo "SECTOR_ZERO='$REPLY'"
 }

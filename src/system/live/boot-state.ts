@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, readFile, statfs, writeFile } from "node:fs/promises";
 import { errorCode, TrackzeroError } from "../../errors.js";
+import { HANDOFF_FLAG } from "../format/layout.js";
 import type { DriveKey } from "../keys/key-data.js";
 import { detachMount, lockBytes, mountRamfs } from "./syscalls.js";
 
@@ -9,6 +10,16 @@ export interface MappedPartition {
   readonly number: number;
   readonly startSector: number;
   readonly sectorCount: number;
+}
+
+/** What the loader found out about the BIOS. */
+export interface BiosReach {
+  /** How many sectors of the disk it can address. */
+  readonly sectors: number;
+  /** How many the disk had then. */
+  readonly diskSectors: number;
+  /** It addresses them by cylinder, head and sector only. */
+  readonly byGeometry: boolean;
 }
 
 export interface BootState {
@@ -22,6 +33,8 @@ export interface BootState {
   /** In hexadecimal. */
   readonly descriptor: string;
   readonly partitions: readonly MappedPartition[];
+  /** Absent if the loader or the initramfs is from release 0.1.0. */
+  readonly reach?: BiosReach;
 }
 
 export type BootKeys = Pick<DriveKey, "keyMaterial" | "headerKey">;
@@ -48,6 +61,12 @@ export function parseBootState(state: string, partitions: string): BootState {
     if (value === undefined || !form.test(value)) throw unreadable("state");
     return value;
   }
+  const number = (name: string): number => Number(field(name, /^\d{1,15}$/));
+  const reach = (): BiosReach => ({
+    sectors: number("REACH"),
+    diskSectors: number("SECTORS_AT_BOOT"),
+    byGeometry: (number("FLAGS") & HANDOFF_FLAG.byGeometry) !== 0,
+  });
   field("VERSION", STATE_VERSION);
   return {
     diskName: field("DISK", /^\w+$/),
@@ -56,6 +75,7 @@ export function parseBootState(state: string, partitions: string): BootState {
     driveId: field("DRIVE_ID", /^[0-9a-f]{32}$/),
     descriptor: field("DESCRIPTOR", /^[0-9a-f]+$/),
     partitions: partitions.trimEnd().split("\n").map(parsePartition),
+    ...(/^REACH=(?!0$)/m.test(state) ? { reach: reach() } : {}),
   };
 }
 

@@ -17,6 +17,7 @@ import { forgetBootKeys } from "./boot-state.js";
 import { keyOfPresentPassword } from "./header-key.js";
 import { descriptorOf, mappedDrive, type Workplace, wrapUp } from "./job.js";
 import { nameOf, ROUTE_NAME, refuseUnknownTables, route } from "./mappings.js";
+import { refuseBeyondReach } from "./reach.js";
 import { removeOrder, writeOrder } from "./request-and-outcome.js";
 import { unrecoveredZoneRefusal } from "./running-disk.js";
 
@@ -67,6 +68,7 @@ async function moveBoundary(place: Workplace, drive: UnlockedDrive, observer: Ob
   if (Number(readFileSync(`/sys/dev/block/${place.boot.lowerDevice}/size`, "latin1")) < record.scopeEnd) {
     throw new RefusedError("The disk has grown since its ciphers were mapped.", "Restart the machine.");
   }
+  refuseBeyondReach(place.boot, direction === "encrypt" ? record.scopeEnd : record.zoneStart);
   const mapped = mappedDrive(place, record);
   refuseUnknownTables(mapped, record.zoneStart);
   refuseOtherHolders(place);
