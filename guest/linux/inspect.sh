@@ -151,10 +151,18 @@ check_boot_entries() {
 	done
 }
 
+has_physical_volume() {
+	local folder
+	for folder in "/sys/block/$TARGET/$TARGET"*; do
+		[ "$(blkid -p -o value -s TYPE "/dev/${folder##*/}")" != LVM2_member ] || return 0
+	done
+	return 1
+}
+
 # With a devices file, LVM knows a physical volume by its disk's serial number or name, and a mapping has neither.
 check_lvm() {
 	local file
-	command -v lvm >/dev/null && lsblk -nro TYPE "/dev/$TARGET" | grep -qx lvm || return 0
+	command -v lvm >/dev/null && has_physical_volume || return 0
 	[ "$(lvm config --typeconfig full devices/use_devicesfile 3>&-)" = use_devicesfile=1 ] || return 0
 	file=$(lvm config --typeconfig full devices/devicesfile 3>&- | cut -d'"' -f2)
 	[ ! -f "/etc/lvm/devices/$file" ] ||

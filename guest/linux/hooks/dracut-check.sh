@@ -7,7 +7,7 @@ check() {
 	return 0
 }
 
-# In a shell of its own, so that our names and dracut's stay apart.
+# In a shell of its own, which keeps our names apart from those of dracut.
 trackzero_faults() {
 	# shellcheck disable=SC2016
 	HERE=/usr/lib/trackzero/boot sh -c '

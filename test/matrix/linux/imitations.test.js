@@ -25,6 +25,13 @@ test.serial("a rescue kernel is prepared while it has modules, and a kernel outs
   t.notRegex(outlived, /obstacle/);
 });
 
+test.serial("LVM is refused while it keeps to a devices file", async (t) => {
+  const { run } = await chrootOf(t, DEBIAN, ["lvm2"]);
+  const use = (value) => `echo 'devices { use_devicesfile = ${value} }' >/etc/lvm/lvmlocal.conf`;
+  await refuses(t, run, `${use(1)}; pvcreate --yes $DRIVE'p2'`, /obstacle.*system\.devices/);
+  t.notRegex(await run(`${use(0)}; ${INSTALL}`), /obstacle/);
+});
+
 test.serial("grub2-install leads to our script, with dpkg and without, and is restored", async (t) => {
   const { run } = await chrootOf(t, DEBIAN);
   const WHICH = "realpath $(command -v grub2-install); grub2-install --version | grep -c GRUB";

@@ -5,7 +5,6 @@ import { startIntegrated, survivesUpdates } from "../../../dist/harness/scenario
 import { runTool } from "../../../dist/src/host/run.js";
 import { createPartitioned, ext4Arguments } from "../../../dist/vm-images/disk-image.js";
 import {
-  EXIT_REFUSED,
   expectHealthy,
   expectOutputs,
   hibernatedIsRefused,
@@ -69,22 +68,4 @@ const half = {
   },
 };
 
-const devicesFile = {
-  name: "lvm-devices-file",
-  title: "A system with LVM's devices file is refused, and its disk is untouched",
-  async run(s) {
-    const disk = await s.disk("plain");
-    const vm = await s.boot(disk);
-    await vm.shell("echo 'devices { use_devicesfile = 1 }' >/etc/lvm/lvmlocal.conf && vgimportdevices --all");
-    await s.step("Shut down", () => vm.powerOff());
-    const before = await s.digest(disk);
-    const args = ["system", "encrypt", disk.path, "--rescue-iso", disk.rescueIso, ...s.subject.encryptFlags];
-    assert.match((await s.trackzero(args, { exitCode: EXIT_REFUSED })).stderr, /system\.devices/);
-    assert.equal(await s.digest(disk), before);
-  },
-};
-
-testScenarios(
-  [encrypted, half, devicesFile, hibernatedIsRefused(/hibernated/)],
-  layoutSubject("lvm", "--cipher", "serpent-aes"),
-);
+testScenarios([encrypted, half, hibernatedIsRefused(/hibernated/)], layoutSubject("lvm", "--cipher", "serpent-aes"));

@@ -22,7 +22,7 @@ function lifeOf({ dracut }) {
       await s.step("Rebuild the initramfs", () => first.shell("update-initramfs -u", { timeoutMs: 30 * 60_000 }));
       await expectOutputs(s, first, "The new one has passed the check", {
         "cmp /boot/initrd.img-* /var/lib/trackzero/initramfs/*/initrd && echo same": "same",
-        ...(dracut && { "lsinitrd /boot/initrd.img-* -f etc/cmdline.d/20-root-dev.conf | grep -c by-uuid": "1" }),
+        ...(dracut && { "lsinitrd /boot/initrd.img-* -f etc/cmdline.d/20-root-dev.conf | grep -c root=UUID=": "1" }),
       });
       await shutsDownWithoutKeys(s, first);
       const second = await startIntegrated(s, disk);
