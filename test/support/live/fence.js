@@ -70,7 +70,17 @@ export async function convertUnderScribbler(t, { layout, flags = [], andBack = t
       return { exitCode, output };
     }
 
+    async function expectRefusalBeyondReach() {
+      const state = "/run/trackzero/boot/state";
+      await vm.shell(`cp ${state} /run/true-state; sed -i s/^REACH=.*/REACH=4096/ ${state}`);
+      await vm.shell(`${order(driveId, "encrypt", {})}; ${PREPARE}`);
+      t.regex((await vm.tryShell(`${STEP} convert`)).output, /reach only the first 2097152 bytes/);
+      await vm.shell(`${STEP} release; cp /run/true-state ${state}`);
+      t.like(await systemStatus(path), { encryptedBytes: 0, zoneInFlight: false });
+    }
+
     await unlock(vm, PASSWORD);
+    await expectRefusalBeyondReach();
     await vm.writeFile("/root/scribbler.mjs", readFileSync(join(import.meta.dirname, "scribbler.js")));
     const sum = await vm.shell(TREE_SUM);
     await vm.shell(
