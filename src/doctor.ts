@@ -1,7 +1,7 @@
 // Checks this machine for the tools that trackzero runs, for KVM, and for the addon.
 
 import { loadAddon } from "./host/addon.js";
-import { findTool, knownTools } from "./host/tools.js";
+import { findTool, installCommand, knownTools } from "./host/tools.js";
 import { type AcceleratorChoice, type ChoiceOptions, findAccelerator } from "./qemu/accelerator.js";
 
 export interface Diagnosis {
@@ -47,12 +47,12 @@ export async function diagnose(options: DiagnoseOptions = {}): Promise<Diagnosis
   const tools = knownTools()
     .filter(({ level }) => options.all || level === "use")
     .map(({ name, apt, purpose }) => ({ name, path: findTool(name) ?? null, apt, purpose }));
-  const missing = [...new Set(tools.filter(({ path }) => !path).map(({ apt }) => apt))];
+  const missing = tools.filter(({ path }) => !path);
   const accelerator = await findAccelerator(options);
   return {
     ok: missing.length === 0,
     tools,
-    install: missing.length ? `sudo apt-get install ${missing.join(" ")}` : null,
+    install: missing.length ? installCommand(missing) : null,
     kvm: accelerator.name === "kvm",
     accelerator,
     addon: describeAddon(),

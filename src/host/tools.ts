@@ -38,12 +38,17 @@ export function findTool(name: string): string | undefined {
     .find(isExecutable);
 }
 
+/** QEMU's package recommends hundreds of others, for its window. */
+export function installCommand(tools: readonly Pick<Tool, "apt">[]): string {
+  return `sudo apt-get install ${[...new Set(tools.map(({ apt }) => apt))].join(" ")} --no-install-recommends`;
+}
+
 export function requireTool(name: string): string {
   requireLinux(`This step runs ${name}, which`, "Do it on a Linux machine.");
   const path = findTool(name);
   if (path !== undefined) return path;
   const tool = knownTools().find((candidate) => candidate.name === name);
-  const advice = tool ? ` It is needed for ${tool.purpose}.\nInstall it: sudo apt-get install ${tool.apt}` : "";
+  const advice = tool ? ` It is needed for ${tool.purpose}.\nInstall it: ${installCommand([tool])}` : "";
   throw new TrackzeroError(`${name} is not installed.${advice}`);
 }
 

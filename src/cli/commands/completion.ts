@@ -6,7 +6,7 @@ import { oneOf } from "../parsers.js";
 import { buildProgram } from "../program.js";
 
 const INSTALLING = `
-To install it:
+The Debian package installs it. Otherwise, once these folders exist:
   trackzero completion bash > ~/.local/share/bash-completion/completions/trackzero
   trackzero completion zsh > "\${fpath[1]}/_trackzero"
   trackzero completion fish > ~/.config/fish/completions/trackzero.fish`;

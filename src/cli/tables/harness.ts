@@ -4,7 +4,7 @@ import type { CommandRow } from "../command-row.js";
 export const rows: readonly CommandRow[] = [
   {
     name: "verify",
-    summary: "boot, damage and repair a throwaway copy of an image in QEMU, and report what holds",
+    summary: "Boot, damage and repair a throwaway copy of an image in QEMU, and report what holds",
     example: "verify disk.qcow2 --password-file password.txt --report report",
   },
 ];

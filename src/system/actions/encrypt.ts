@@ -16,6 +16,7 @@ import { copyOfKey, type DriveKey, wipeKey } from "../keys/key-data.js";
 import { passwordText } from "../keys/password-rules.js";
 import type { LinuxFindings } from "../linux/findings.js";
 import { installIntegration } from "../linux/integrate-offline.js";
+import { requireVmTools } from "../linux/vm-tools.js";
 import { requireAgreement } from "../preflight/agreement.js";
 import { planOffline, throwFirst } from "../preflight/check.js";
 import { refuseIfHibernated } from "../preflight/hibernation.js";
@@ -138,7 +139,7 @@ export async function encryptOffline(
     const plan = await planOffline(disk, options, false);
     throwFirst(plan.findings?.obstacles ?? []);
     await checkRescuePath(path, options.rescueIso, options);
-    if (options.pretest !== false) requireTool("qemu-system-x86_64");
+    requireVmTools(options);
     await approvePlan(plan, options);
 
     const setup = await disk.read((device) => draftSetup(device, plan, credentials, options));

@@ -1,4 +1,5 @@
 // Checks, installs or removes encrypted-boot support in a disk's Linux system, by starting its kernel in QEMU.
+
 import { join } from "node:path";
 import type { BlockDevice } from "../../disk/block-device.js";
 import { type ImageFormat, openDisk } from "../../disk/image/image.js";
@@ -21,6 +22,7 @@ import {
 } from "./findings.js";
 import { buildStarter } from "./grub-image.js";
 import { whyNoKernel } from "./no-kernel.js";
+import { requireVmTools } from "./vm-tools.js";
 import { logWrites, type WriteLog } from "./write-log.js";
 
 /** A disk that the caller has claimed and does not have open. */
@@ -142,6 +144,7 @@ async function change(disk: OfflineDisk, action: IntegrationAction, options: Ins
 
 /** Looks at the Linux system on a plain disk, and writes nothing. */
 export async function inspectLinux(disk: OfflineDisk, observer: Observer = {}): Promise<LinuxFindings> {
+  requireVmTools({});
   return (await rehearse(disk, "check", observer)).findings;
 }
 

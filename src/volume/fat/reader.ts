@@ -84,7 +84,7 @@ export async function findEntry(fat: Fat, names: readonly string[]): Promise<Fat
 export async function requireEntry(fat: Fat, path: string): Promise<FatEntry> {
   const entry = await findEntry(fat, splitPath(path));
   if (entry) return entry;
-  throw new TrackzeroError(`The volume holds no ${path}. See what it holds: trackzero volume ls --recursive`);
+  throw new TrackzeroError(`The volume holds no ${path}. See what it holds: trackzero volume ls VOLUME --recursive`);
 }
 
 /** Everything below a folder, each folder just before its contents. */

@@ -1,10 +1,12 @@
-import { cpSync, existsSync, readdirSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { execa } from "execa";
+import { requireTool } from "../../../dist/src/host/tools.js";
 import { fileWith, root, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 import { sha256Of } from "../../support/disks.js";
 import { npm } from "../../support/npm.js";
+import { realDisk } from "../../support/real-disks.js";
 import { systemFixture } from "../../support/system.js";
 
 async function expectWorking(t, binary) {
@@ -67,4 +69,16 @@ test("doctor names a missing tool and its package", async (t) => {
   t.is(exitCode, 1);
   t.regex(stdout, /MISSING +qemu-img +for .*qemu-utils[\s\S]*sudo apt-get install .*qemu-system-x86/);
   t.is((await trackzero(["doctor"])).exitCode, 0);
+});
+
+test("without QEMU, encrypting an image names all that is missing, and the way round", async (t) => {
+  const { disk, iso, args } = systemFixture(t, realDisk);
+  const path = scratch(t);
+  for (const name of ["flock", "setpriv", "sh", "cat", "sleep", "qemu-io"])
+    symlinkSync(requireTool(name), join(path, name));
+  const run = (words) => trackzero(words, { env: { PATH: path } });
+  t.regex((await run(["system", "check", disk])).stderr, /apt-get install qemu-system-x86 grub-common cpio/);
+  const { exitCode, stderr } = await run(args("encrypt", "--rescue-iso", iso, "--os", "none", "--no-pretest"));
+  t.is(exitCode, 1);
+  t.regex(stderr, /cannot test-boot the rescue disk[\s\S]*--no-iso-check --no-pretest/);
 });

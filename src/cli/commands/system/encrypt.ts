@@ -5,6 +5,8 @@ import { UsageError } from "../../../errors.js";
 import { isBeingDecrypted } from "../../../system/actions/turn-round.js";
 import { SYSTEM_CIPHER_NAMES, SYSTEM_FORMAT_NAMES } from "../../../system/format/header-formats.js";
 import { checkPromptLine } from "../../../system/format/prompt-line.js";
+import { requireVmTools } from "../../../system/linux/vm-tools.js";
+import { isRunningSystemDisk } from "../../../system/live/system-disk.js";
 import { encryptSystem } from "../../../system/operations.js";
 import { withoutWarnings } from "../../boot-password.js";
 import { observed } from "../../observer.js";
@@ -43,7 +45,10 @@ async function gatherAnswers(disk: string, flags: Flags): Promise<Answers> {
     await confirmAtTerminal(flags, `The decryption of ${disk} is paused. Encrypt it again?`);
     return { ...scopeOptions(flags), credentials, rescueIso, overwrite, format, cipher };
   }
-  if (hasTerminal() && !flags.yes) return runSystemWizard(disk, flags);
+  if (hasTerminal() && !flags.yes) {
+    if (!(await isRunningSystemDisk(disk))) requireVmTools(flags);
+    return runSystemWizard(disk, flags);
+  }
   const { rescueIso, format, cipher } = flags;
   if (rescueIso === undefined) throw new UsageError("Say where the rescue disk goes: --rescue-iso FILE.");
   const overwrite = await mayOverwrite(flags, rescueIso, disk);
