@@ -1,5 +1,6 @@
 // Looks for what ciphertext cannot hold. Each test would misfire on random data of the scanned size less than
 // once in a thousand million scans.
+import { isZeros } from "../src/convert/randomness.js";
 import { type BlockDevice, SECTOR_BYTES } from "../src/disk/block-device.js";
 import { MIB } from "../src/sizes.js";
 
@@ -21,6 +22,13 @@ export interface Finding {
   readonly kind: "a marker" | "readable text" | "data that is not random";
 }
 
+export interface ScanRange {
+  readonly startBytes: number;
+  readonly sizeBytes: number;
+  /** Space that the disk has gained starts here. It holds zeros until it is written. */
+  readonly zerosFromBytes?: number | undefined;
+}
+
 /** The start of the first run of `length` members. A byte that is none rules out every run through it. */
 function findRun(bytes: Uint8Array, members: Uint8Array, length: number): number {
   for (let start = 0; start + length <= bytes.length; ) {
@@ -32,9 +40,11 @@ function findRun(bytes: Uint8Array, members: Uint8Array, length: number): number
   return -1;
 }
 
-function findRepetitiveSector(bytes: Uint8Array): number {
+/** From `zerosFrom` on, a sector of zeros passes. */
+function findRepetitiveSector(bytes: Buffer, zerosFrom: number): number {
   const counts = new Uint16Array(256);
   for (let start = 0; start < bytes.length; start += SECTOR_BYTES) {
+    if (start >= zerosFrom && isZeros(bytes.subarray(start, start + SECTOR_BYTES))) continue;
     counts.fill(0);
     let pairs = 0;
     for (let at = start; at < start + SECTOR_BYTES; at++) pairs += (counts[bytes[at] as number] as number)++;
@@ -46,7 +56,7 @@ function findRepetitiveSector(bytes: Uint8Array): number {
 /** The first sign of plaintext in a range of whole sectors, if there is one. */
 export async function findPlaintext(
   device: BlockDevice,
-  range: { readonly startBytes: number; readonly sizeBytes: number },
+  range: ScanRange,
   markers: readonly string[] = [],
   signal?: AbortSignal,
 ): Promise<Finding | undefined> {
@@ -61,7 +71,7 @@ export async function findPlaintext(
     const hits: [Finding["kind"], number][] = [
       ...markers.map((marker): [Finding["kind"], number] => ["a marker", chunk.indexOf(marker)]),
       ...ALPHABETS.map((set): [Finding["kind"], number] => ["readable text", findRun(chunk, set, runLength(set))]),
-      ["data that is not random", findRepetitiveSector(chunk)],
+      ["data that is not random", findRepetitiveSector(chunk, (range.zerosFromBytes ?? Infinity) - offset)],
     ];
     const hit = hits.find(([, at]) => at >= 0);
     if (hit) return { kind: hit[0], sector: Math.floor((offset + hit[1]) / SECTOR_BYTES) };

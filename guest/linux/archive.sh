@@ -2,7 +2,7 @@
 # For initramfs-tools, all that we add is one uncompressed cpio archive in front of the system's own. It can be put
 # there, replaced and cut out again in a moment, where building an initramfs anew takes a minute under emulation.
 
-BOOT_SCRIPTS="unlock layout.sh common.sh proof.sh handoff.sh partitions.sh mappings.sh drive.sh udev.sh"
+BOOT_SCRIPTS="unlock layout.sh common.sh proof.sh handoff.sh partitions.sh mappings.sh drive.sh udev.sh state.sh contents.sh"
 # With those scripts, these are all that unlocking needs: tools that we bring, and tools that every initramfs has or gets.
 BOOT_TOOLS="dd od rm gzip partx"
 # shellcheck disable=SC2034

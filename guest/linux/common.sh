@@ -114,12 +114,15 @@ parse_descriptor() {
 	holds_at "$DESCRIPTOR__MAGIC" "$DESCRIPTOR_MAGIC" || return 1
 	hex_at "$DESCRIPTOR__DRIVE_ID" 16 && DRIVE_ID=$REPLY
 	number_at "$DESCRIPTOR__LAYOUT" 1 && DRIVE_LAYOUT=$REPLY
+	number_at "$DESCRIPTOR__FLAGS" 1 && DRIVE_FLAGS=$REPLY
 	number_at "$DESCRIPTOR__CIPHER" 1 && CIPHER_NUMBER=$REPLY
 	number_at "$DESCRIPTOR__SAVED_TRACK_SECTOR" 4 && SAVED_TRACK=$REPLY
 	number_at "$DESCRIPTOR__KEY_COPY_SECTOR" 4 && KEY_COPY=$REPLY
 	number_at "$DESCRIPTOR__NOTE_COPY_SECTOR" 4 && NOTE_COPY=$REPLY
 	number_at "$DESCRIPTOR__SERVICE_START_SECTOR" 4 && SERVICE_START=$REPLY
 	number_at "$DESCRIPTOR__SERVICE_SECTORS" 4 && SERVICE_SECTORS=$REPLY
+	number_at "$DESCRIPTOR__FINGERPRINT_AREA_SECTORS" 4 && FINGERPRINT_AREA_SECTORS=$REPLY
+	sector_list_at "$DESCRIPTOR__FINGERPRINT_SECTORS" 2 && FINGERPRINT_AREAS=$REPLY
 	sector_list_at "$DESCRIPTOR__LOADER_SECTORS" 3 && LOADERS=$REPLY
 	sector_list_at "$DESCRIPTOR__HEAD_SECTORS" 2 && HEADS=$REPLY
 }
@@ -178,6 +181,12 @@ block_name() {
 		[ -e "$folder/dm/name" ] && read -r name <"$folder/dm/name" && [ "$1" -ef "/dev/mapper/$name" ] && return 0
 	done
 	return 1
+}
+
+# mapped_number NAME: the number of the partition that the block device of this name maps, if it is one of ours.
+mapped_number() {
+	[ -e "/sys/class/block/$1/dm/name" ] && read -r REPLY <"/sys/class/block/$1/dm/name" || return 1
+	case $REPLY in trackzero[0-9]*) REPLY=${REPLY#trackzero} ;; *) return 1 ;; esac
 }
 
 # Prints the partitions under the block device of this name: one of our mappings, or a device that rests on no other.

@@ -1,5 +1,6 @@
 # shellcheck shell=dash disable=SC2034
-# Finds the disk that the loader unlocked. The BIOS's numbers mean nothing to Linux, so it goes by content.
+# Finds the disk that the loader unlocked, and its partitions. The BIOS's numbers mean nothing to Linux, so it goes by
+# content.
 
 # select_disk NAME
 select_disk() {
@@ -29,7 +30,7 @@ decrypts_to_sense() {
 		load_sector "/dev/$DISK" 0 && holds_at "$MBR_DISK_ID" "$text"
 		return
 	fi
-	map_lower_layers && map_view &&
+	map_lower_layers && map_view --readonly &&
 		text=$(read_sectors /dev/mapper/trackzero-view "$SCOPE_START" $((sectors < 16 ? sectors : 16)) | od -An -v -tx1)
 	unmap_all
 	case $text in *" 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00 00"*) return 0 ;; esac
@@ -79,4 +80,24 @@ find_drive() {
 	[ $# -gt 0 ] || return 1
 	[ $# -eq 1 ] || say "$* are copies of one drive; using $1. Choose with trackzero.drive=NAME on the kernel's command line."
 	select_disk "$1"
+}
+
+list_partitions() {
+	BYTES=$SECTOR_ZERO
+	if [ "$DRIVE_LAYOUT" -eq "$LAYOUT__GPT" ]; then
+		list_gpt_partitions "/dev/$DISK" 1 || list_gpt_partitions "/dev/$DISK" $((DISK_SECTORS - 1))
+	elif mbr_has extended; then
+		map_view --readonly && list_mbr_partitions /dev/mapper/trackzero-view && dmsetup remove --retry trackzero-view
+	else
+		list_mbr_partitions /dev/null
+	fi
+}
+
+# Reads and prints the lines of partitions.sh. Like the kernel, it cuts short a partition that runs past the disk's end.
+within_disk() {
+	local number start sectors rest
+	while read -r number start sectors rest; do
+		[ "$start" -ge "$DISK_SECTORS" ] ||
+			printf '%s\n' "$number $start $((start + sectors > DISK_SECTORS ? DISK_SECTORS - start : sectors)) $rest"
+	done
 }

@@ -68,6 +68,17 @@ map_lower_layers() {
 	done
 }
 
+# Makes the later ciphers of a cascade as large as the disk is now, from the bottom up.
+grow_lower_layers() {
+	local index="$LAYER_COUNT" sectors rest
+	while [ $((index -= 1)) -ge 1 ]; do
+		rest=$(dmsetup table --showkeys "trackzero-layer$index") || return 1
+		rest=${rest#0 }
+		sectors=${rest%% *}
+		[ "$sectors" -ge "$DISK_SECTORS" ] || printf '%s\n' "0 $DISK_SECTORS ${rest#* }" | switch_table "trackzero-layer$index" || return 1
+	done
+}
+
 # print_table START SECTORS: a table that shows this part of the disk as plaintext.
 print_table() {
 	local end=$(($1 + $2)) from to
@@ -80,14 +91,26 @@ print_table() {
 	[ "$to" -eq "$end" ] || echo "$((to - $1)) $((end - to)) linear $DISK_DEV $to"
 }
 
-# The whole disk as plaintext, for as long as it takes to look at it.
+# map_view [--readonly]: the whole disk as plaintext, for as long as it takes to look at it.
 map_view() {
-	print_table 0 "$DISK_SECTORS" | dmsetup create --readonly trackzero-view
+	print_table 0 "$DISK_SECTORS" | dmsetup create "$@" trackzero-view
 }
 
 # map_partition NUMBER START SECTORS. Tools take a "partN-" uuid for a partition of the disk below.
 map_partition() {
-	print_table "$2" "$3" | dmsetup create "trackzero$1" --uuid "part$1-trackzero-$DRIVE_ID"
+	print_table "$2" "$3" | dmsetup create "trackzero$1" --uuid "part$1-trackzero-$DRIVE_ID" || return 1
+	partition_name "$DISK" "$1"
+	[ -L "/dev/$REPLY" ] || ln -sf "mapper/trackzero$1" "/dev/$REPLY"
+}
+
+# switch_table NAME: gives a mapping the table on standard input. Its file system need not be frozen for that.
+switch_table() {
+	dmsetup load "$1" && dmsetup resume --nolockfs "$1"
+}
+
+# remap_partition NUMBER START SECTORS
+remap_partition() {
+	print_table "$2" "$3" | switch_table "trackzero$1"
 }
 
 # Removes what an attempt has made, from the top down.

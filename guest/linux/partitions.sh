@@ -1,17 +1,20 @@
 # shellcheck shell=dash
 # Reads partition tables, which the kernel cannot do for us: extended boot records are encrypted, and sector 0 may be
-# destroyed. Each partition is printed as "NUMBER START SECTORS PARTUUID [LABEL]", numbered as Linux does.
+# destroyed. Each partition is printed as "NUMBER START SECTORS PARTUUID KIND [LABEL]", numbered as Linux does.
+# KIND is "boot" for an EFI system partition or a BIOS boot partition, and otherwise "data".
 
 MAX_PARTITIONS=255
 GPT_SIGNATURE=4546492050415254
+GPT_EFI_SYSTEM=28732ac11ff8d211ba4b00a0c93ec93b
+GPT_BIOS_BOOT=4861682149646f6e744e656564454649
 
 # mbr_entry INDEX: sets $ENTRY_KIND, $ENTRY_START and $ENTRY_SECTORS from the sector in $BYTES.
 mbr_entry() {
 	local at=$((MBR_ENTRIES + 16 * $1))
 	number_at $((at + 8)) 4 && ENTRY_START=$REPLY
 	number_at $((at + 12)) 4 && ENTRY_SECTORS=$REPLY
-	hex_at $((at + 4)) 1
-	case $ENTRY_SECTORS:$REPLY in
+	hex_at $((at + 4)) 1 && ENTRY_TYPE=$REPLY
+	case $ENTRY_SECTORS:$ENTRY_TYPE in
 	0:*) ENTRY_KIND=empty ;;
 	*:05 | *:0f | *:85) ENTRY_KIND=extended ;;
 	*:ee) ENTRY_KIND=protective ;;
@@ -31,7 +34,9 @@ mbr_has() {
 
 # print_mbr_partition NUMBER START DISK_ID
 print_mbr_partition() {
-	printf '%d %s %s %s-%02x\n' "$1" "$2" "$ENTRY_SECTORS" "$3" "$1"
+	local kind=data
+	[ "$ENTRY_TYPE" != ef ] || kind=boot
+	printf '%d %s %s %s-%02x %s\n' "$1" "$2" "$ENTRY_SECTORS" "$3" "$1" "$kind"
 }
 
 # Whether the extended boot record in $BYTES is whole but for its last 16 bytes. sfdisk stamps a signature on an
@@ -114,7 +119,9 @@ gpt_label() {
 
 # print_gpt_partition NUMBER, with its entry in $BYTES.
 print_gpt_partition() {
-	local uuid start sectors
+	local uuid start sectors kind=data
+	hex_at 0 16
+	case $REPLY in "$GPT_EFI_SYSTEM" | "$GPT_BIOS_BOOT") kind=boot ;; esac
 	little_endian_at 16 4 && uuid=$REPLY
 	little_endian_at 20 2 && uuid=$uuid-$REPLY
 	little_endian_at 22 2 && uuid=$uuid-$REPLY
@@ -124,7 +131,7 @@ print_gpt_partition() {
 	number_at 40 8 && sectors=$((REPLY - start + 1))
 	[ "$sectors" -gt 0 ] || return 0
 	gpt_label
-	printf '%d %s %s %s %b\n' "$1" "$start" "$sectors" "$uuid" "$REPLY"
+	printf '%d %s %s %s %s %b\n' "$1" "$start" "$sectors" "$uuid" "$kind" "$REPLY"
 }
 
 # load_gpt PATH HEADER_SECTOR: checks a header and its entries (UEFI 5.3.2), and says where those are.

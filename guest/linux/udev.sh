@@ -22,11 +22,26 @@ hide_partitions() {
 		"KERNEL==\"dm-*\", ATTR{dm/name}==\"trackzero-view|trackzero-layer?\", ENV{DM_UDEV_DISABLE_DISK_RULES_FLAG}=\"1\", $unseen"
 }
 
+# A partitioning tool tells the kernel of a change, which then adds raw partitions. An init that is not systemd has only
+# udev's first look at the disk to finish what the initramfs has left.
+watch_partitions() {
+	local run="TEST==\"$INSTALLED/follow-table\", RUN+=\"$INSTALLED/follow-table\""
+	printf '%s\n' >>"$RULES/11-trackzero.rules" \
+		"ACTION==\"add\", SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"partition\", KERNELS==\"$DISK\", $run" \
+		"ACTION==\"add\", SUBSYSTEM==\"block\", KERNEL==\"$DISK\", TEST==\"$TABLE_CHANGED\", TEST!=\"/run/systemd/system\", $run"
+}
+
+# Reads the lines of partitions.sh.
+write_link_rules() {
+	print_link_rules >"$RULES/61-trackzero.rules"
+	! udev_runs || udevadm control --reload
+}
+
 # Reads the lines of partitions.sh, and prints a rule for each mapping.
 print_link_rules() {
 	local number uuid label link links disk_links=
 	udev_runs && disk_links=$(udevadm info --query=symlink "/dev/$DISK")
-	while read -r number _ _ uuid label; do
+	while read -r number _ _ uuid _ label; do
 		partition_name "$DISK" "$number"
 		links="$REPLY disk/by-partuuid/$uuid${label:+ disk/by-partlabel/$label}"
 		for link in $disk_links; do

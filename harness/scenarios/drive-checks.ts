@@ -9,6 +9,7 @@ export interface DriveStatus {
   readonly scopeOffset: number;
   readonly scopeSize: number;
   readonly encryptedBytes: number;
+  readonly gainedOffset?: number;
   readonly loader: string;
 }
 
@@ -19,10 +20,10 @@ export async function statusOf(s: Stage, disk: TestDisk): Promise<DriveStatus> {
 /** Fails if the converted part of the key scope holds a marker, or anything else that is not ciphertext. */
 export function expectNoPlaintext(s: Stage, disk: TestDisk, markers: readonly string[] = []): Promise<void> {
   return s.step("Search the encrypted sectors for plaintext", async () => {
-    const { state, scopeOffset, encryptedBytes } = await statusOf(s, disk);
+    const { state, scopeOffset, encryptedBytes, gainedOffset } = await statusOf(s, disk);
     assert.notEqual(state, "altered", "A partition inside the key scope holds plaintext.");
     assert.ok(encryptedBytes > 0, "Nothing on the drive is encrypted.");
-    const range = { startBytes: scopeOffset, sizeBytes: encryptedBytes };
+    const range = { startBytes: scopeOffset, sizeBytes: encryptedBytes, zerosFromBytes: gainedOffset };
     const wanted = [...s.subject.markers, ...markers];
     const finding = await s.withDevice(disk, (device) => findPlaintext(device, range, wanted, s.signal));
     assert.ok(!finding, `Sector ${finding?.sector}, inside the key scope, holds ${finding?.kind}.`);

@@ -1,8 +1,10 @@
 // The record that says where the boundary is. docs/on-disk-format.md gives the commit order and its reasons.
+
 import { createHmac, timingSafeEqual } from "node:crypto";
 import { crc32 } from "../crypto/crc32.js";
 import { type BlockDevice, readSectors, SECTOR_BYTES, writeSectors } from "../disk/block-device.js";
 import { TrackzeroError } from "../errors.js";
+import { MIB } from "../sizes.js";
 import { isMediumError, zerosForBadSectors } from "./bad-sectors.js";
 import { DIRECTION, FINGERPRINT_BYTES, HEAD, HEAD_MAGIC, HEAD_VERSION, JOURNAL_KEY_LABEL } from "./record-layout.js";
 
@@ -24,6 +26,11 @@ export interface JournalRecord {
   /** The boundary, when the zone is empty. */
   readonly zoneStart: number;
   readonly zoneSectors: number;
+  /**
+   * From here on, the scope has taken in unused space without converting it. A sector there is ciphertext once it has
+   * been written, and until then holds what the disk held, usually zeros. A multiple of one MiB.
+   */
+  readonly sparseFrom?: number;
 }
 
 export interface Journal {
@@ -52,6 +59,7 @@ interface Head {
 }
 
 const FINGERPRINTS_PER_SECTOR = SECTOR_BYTES / FINGERPRINT_BYTES;
+const SECTORS_PER_MIB = MIB / SECTOR_BYTES;
 const KEYING_BYTES = 64;
 const WIDE_FIELDS = ["zoneStart", "scopeStart", "scopeEnd"] as const;
 
@@ -78,6 +86,10 @@ function encodeHead(place: JournalPlace, sequence: number, record: JournalRecord
   head.write(place.driveId, HEAD.driveId, 16, "hex");
   head.writeBigUInt64LE(BigInt(sequence), HEAD.sequence);
   head.writeUInt32LE(record.zoneSectors, HEAD.zoneSectors);
+  // Whatever is encrypted after a decryption has passed this way is converted in full.
+  if (record.sparseFrom !== undefined && record.sparseFrom < record.zoneStart + record.zoneSectors) {
+    head.writeUInt32LE(record.sparseFrom / SECTORS_PER_MIB, HEAD.sparseFromMib);
+  }
   for (const field of WIDE_FIELDS) head.writeBigUInt64LE(BigInt(record[field]), HEAD[field]);
   return head;
 }
@@ -105,7 +117,9 @@ function decodeHead(place: JournalPlace, bytes: Buffer, index: 0 | 1): Head | un
     zoneStart + zoneSectors <= scopeEnd &&
     zoneSectors <= place.fingerprintAreaSectors * FINGERPRINTS_PER_SECTOR;
   if (!direction || !inRange) return undefined;
-  return { index, bytes, sequence, record: { direction, scopeStart, scopeEnd, zoneStart, zoneSectors } };
+  const sparseFrom = bytes.readUInt32LE(HEAD.sparseFromMib) * SECTORS_PER_MIB;
+  const record = { direction, scopeStart, scopeEnd, zoneStart, zoneSectors, ...(sparseFrom > 0 && { sparseFrom }) };
+  return { index, bytes, sequence, record };
 }
 
 /** The heads that are well formed, the newest first. One that cannot be read is like one that is damaged. */

@@ -17,6 +17,8 @@ export const HEAD = {
   zoneStart: 32,
   /** u32 */
   zoneSectors: 40,
+  /** u32, in MiB from the start of the drive: where space begins that was taken in without being converted; 0 for none */
+  sparseFromMib: 44,
   /** u64 */
   scopeStart: 48,
   /** u64, one past the last sector */

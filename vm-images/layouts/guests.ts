@@ -1,4 +1,4 @@
-// Builds variants of the Debian guest: with LVM, as a cloud image, with extlinux, or with dracut.
+// Builds variants of the Debian guest: with LVM, as two kinds of cloud image, with extlinux, or with dracut.
 import { mkdir, rm, truncate, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { packagePath } from "../../src/host/package.js";
@@ -14,6 +14,7 @@ import { debianTarball, debsForDebian } from "../debian-tree.js";
 const LAYOUTS = {
   lvm: { sizeMib: 960, packages: ["lvm2", "xfsprogs"] },
   cloud: { sizeMib: 3 * 1024 * 1024, packages: ["btrfs-progs"] },
+  growing: { sizeMib: 768, packages: ["cloud-initramfs-growroot", "cloud-init", "python3"], keepsPython: true },
   extlinux: { sizeMib: 768, packages: ["extlinux"] },
   dracut: { sizeMib: 640, packages: ["dracut-core", "xfsprogs"] },
 } as const;
@@ -25,10 +26,11 @@ const LEFT_OUT = /^(lib)?(python|icu|sqlite)/;
 const BUILD_DEADLINE_MS = 30 * 60_000;
 
 /** The packages' files and the recipes, unpacked here because that is slow under emulation. */
-async function packAdditions(folder: string, debs: readonly string[]): Promise<string> {
+async function packAdditions(folder: string, debs: readonly string[], keepsPython: boolean): Promise<string> {
   const tree = join(folder, "additions");
   await mkdir(tree);
-  for (const deb of debs) if (!LEFT_OUT.test(basename(deb))) await runTool("dpkg-deb", ["--extract", deb, tree]);
+  for (const deb of debs)
+    if (keepsPython || !LEFT_OUT.test(basename(deb))) await runTool("dpkg-deb", ["--extract", deb, tree]);
   await runTool("cp", ["-R", "--", packagePath("vm-images/layouts"), join(tree, "recipes")]);
   await runTool("tar", ["--owner=0", "--group=0", "--exclude=./usr/share/doc", "-cf", `${tree}.tar`, "-C", tree, "."]);
   await rm(tree, { recursive: true });
@@ -45,7 +47,11 @@ export async function layoutGuest(name: LayoutGuest, observer: Observer = {}): P
     const image = join(folder, "disk.img");
     await writeFile(image, "");
     await truncate(image, sizeMib * MIB);
-    const additions = await packAdditions(folder, await debsForDebian(packages, observer));
+    const additions = await packAdditions(
+      folder,
+      await debsForDebian(packages, observer),
+      "keepsPython" in LAYOUTS[name],
+    );
     const disks = [
       { path: await debianGuest(observer), throwaway: true },
       { path: image, bus: "virtio-blk", ignoreFlushes: true },

@@ -34,3 +34,5 @@ trackzero_run_first init-top '/usr/lib/trackzero/boot/unlock capture || panic "t
 trackzero_run_first local-top trackzero_map
 # shellcheck disable=SC2016
 trackzero_run_first local-bottom '/usr/lib/trackzero/boot/unlock prove "$rootmnt"'
+# shellcheck disable=SC2016
+[ ! -e /scripts/local-bottom/growroot ] || trackzero_run_first local-bottom '/usr/lib/trackzero/boot/unlock grow "$rootmnt"'

@@ -12,6 +12,7 @@ import { type FileDevice, openFileDevice } from "../../disk/file-device.js";
 import { type Disk, openDisk, probeFormat } from "../../disk/image/image.js";
 import { sliceDevice } from "../../disk/layers/slice.js";
 import type { Partition, PartitionTable } from "../../disk/partition-table.js";
+import { endSectorOf } from "../../disk/partitions.js";
 import { refuseIfUnwritable } from "../../disk/writable.js";
 import { RefusedError, UsageError } from "../../errors.js";
 import { using } from "../../host/using.js";
@@ -28,6 +29,7 @@ import { cutTo } from "../drive/short-clone.js";
 import type { Descriptor } from "../format/descriptor.js";
 import { iterationsOf, openSealed, sealKeyData, wipeKey } from "../keys/key-data.js";
 import { examine, refuseOver, requireAgreement } from "../preflight/agreement.js";
+import { dataPartitions } from "../preflight/disk-facts.js";
 import { refuseIfHibernated, refuseSuspendedSwap } from "../preflight/hibernation.js";
 
 export interface OpenScope extends OpenVolume {
@@ -116,6 +118,12 @@ async function mayWrite(path: string, { writable, onWarning }: OpenOptions): Pro
   }
 }
 
+/** A partition that has outgrown the key scope is shown whole, as its own system sees it. */
+function endOfLastPartition({ scopeEnd }: JournalRecord, table: PartitionTable | undefined): number {
+  const begunInScope = dataPartitions(table?.partitions ?? []).filter(({ startSector }) => startSector < scopeEnd);
+  return Math.max(scopeEnd, ...begunInScope.map(endSectorOf));
+}
+
 async function assemble(
   path: string,
   credentials: Credentials,
@@ -141,12 +149,13 @@ async function assemble(
     : openTheirs(disk, credentials, writable, options, defer));
   defer(lockSecret(facts.header.keyMaterial));
 
+  const endSector = Math.min(endOfLastPartition(record, table), sectorCountOf(disk));
   const area = {
     startBytes: record.scopeStart * SECTOR_BYTES,
-    sizeBytes: (record.scopeEnd - record.scopeStart) * SECTOR_BYTES,
+    sizeBytes: (endSector - record.scopeStart) * SECTOR_BYTES,
   };
   const { fd, isBlockDevice = false } = disk;
-  const allCiphertext = record.zoneSectors === 0 && boundaryOf(record) === record.scopeEnd;
+  const allCiphertext = record.zoneSectors === 0 && boundaryOf(record) === endSector;
   const keys = { cipher: facts.cipher, mode: facts.mode, keyMaterial: facts.header.keyMaterial };
   return {
     info: describeVolume(facts, area, { system: true }),

@@ -1,10 +1,12 @@
 // Gives a drive a journal that agrees with its sectors, when its own is lost or has come back from an older backup.
+
 import { cleanAt, createJournal, type JournalRecord, peekJournal } from "../../convert/journal.js";
 import { createXts } from "../../crypto/modes/xts.js";
-import type { BlockDevice } from "../../disk/block-device.js";
+import { type BlockDevice, SECTOR_BYTES } from "../../disk/block-device.js";
 import { RefusedError } from "../../errors.js";
 import { using } from "../../host/using.js";
 import type { Observer } from "../../progress.js";
+import { MIB, roundDown } from "../../sizes.js";
 import { unsealHeader } from "../../volume/header/header.js";
 import type { Credentials } from "../../volume/unlock/credentials.js";
 import {
@@ -41,6 +43,7 @@ const WRONG_BOUNDARY: readonly ProblemCode[] = [
   "unexpected-ciphertext",
   "plaintext-in-partition",
   "plaintext-in-free-space",
+  "plaintext-in-gained-space",
   "zeros-in-partition",
   "partition-unencrypted",
 ];
@@ -77,13 +80,23 @@ function chooseBoundary(range: BoundaryRange, { scopeEnd }: JournalRecord, claim
   );
 }
 
+/** Zeros that have ciphertext after them lie in space that the disk has gained, of which the records may not know. */
+function gainedSpace({ record, samples }: Scene, lowest: number): Pick<JournalRecord, "sparseFrom"> {
+  const blank = samples.find(({ kind, sector }) => kind === "blank" && sector >= record.scopeStart && sector < lowest);
+  if (!blank) return {};
+  const start = Math.min(blank.sector, record.scopeEnd, record.sparseFrom ?? Infinity);
+  return { sparseFrom: roundDown(start, MIB / SECTOR_BYTES) };
+}
+
 /** The record that the sectors bear out. Writes nothing. */
 async function locateBoundary(scene: Scene, claim: Claim, options: JournalRepairOptions): Promise<JournalRecord> {
   options.onProgress?.({ label: "Searching for the end of the encrypted part" });
-  const boundary = chooseBoundary(await findBoundary(scene), scene.record, claim, options.boundarySector);
+  const range = await findBoundary(scene);
+  const boundary = chooseBoundary(range, scene.record, claim, options.boundarySector);
   const { direction, scopeStart, scopeEnd } = scene.record;
   const record: JournalRecord = {
     ...cleanAt(scene.record, boundary),
+    ...gainedSpace(scene, range.lowest),
     direction: direction === "none" && boundary > scopeStart ? "encrypt" : direction,
     // The scope was extended after the records were saved.
     scopeEnd: Math.max(scopeEnd, boundary),

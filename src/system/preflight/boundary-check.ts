@@ -1,6 +1,13 @@
 // Whether the samples bear out the boundary: ciphertext below it, and plaintext above.
 import { isInRanges, type SectorRange } from "../../convert/sectors-to-keep.js";
-import { dataPartitions, isEncrypted, type Scene, type SeenPartition, systemPartitions } from "./disk-facts.js";
+import {
+  dataPartitions,
+  isEncrypted,
+  isGained,
+  type Scene,
+  type SeenPartition,
+  systemPartitions,
+} from "./disk-facts.js";
 import type { Allowances, Disagreement } from "./problems.js";
 import { PROBE_SECTORS, type Sample } from "./samples.js";
 
@@ -47,7 +54,8 @@ function plaintextProblem(scene: Scene, below: readonly Sample[]): Disagreement 
  * Zeros at the end of the ciphertext are free space that a clone has left out, or the plaintext that a stale journal
  * knows nothing of. They are harmless only if what comes before them is proven to be ciphertext.
  */
-function unexplainedBlankEnd({ descriptor, keys }: Scene, below: readonly Sample[]): Sample | undefined {
+function unexplainedBlankEnd({ descriptor, keys, record }: Scene, below: readonly Sample[]): Sample | undefined {
+  if (isGained(record, record.zoneStart - 1)) return undefined;
   const [last, lastWithData] = [below.at(-1), below.findLast(({ kind }) => kind !== "blank")];
   return descriptor && keys && last?.kind === "blank" && lastWithData?.kind === "noise" ? last : undefined;
 }
@@ -100,6 +108,19 @@ function garbledProblem(above: readonly Sample[]): Disagreement | undefined {
   };
 }
 
+/** A disk that was used before, or a partition that was deleted, leaves this where the system has not written yet. */
+function gainedSpaceProblem(gained: readonly Sample[]): Disagreement | undefined {
+  const found = gained.find(({ kind, byWitness }) => kind === "plaintext" && !byWitness);
+  if (!found) return undefined;
+  return {
+    code: "plaintext-in-gained-space",
+    reason: `Sector ${found.sector} is not encrypted. It lies in space that the disk has gained, so it is probably left over from before, and unused.`,
+    remedy:
+      "To erase such leftovers, fill the file system with a file once. To decrypt past them: trackzero system decrypt DISK --leave-stray-sectors\n" +
+      "But if the start of the disk came back from a backup, first run: trackzero system repair journal DISK",
+  };
+}
+
 /** Nothing is concluded from the sectors in `ignored`. */
 export function bothSidesProblems(scene: Scene, allowed: Allowances, ignored: readonly SectorRange[]): Disagreement[] {
   const samples = scene.samples.filter(({ sector }) => !ignored.some((range) => isInRanges(sector, range)));
@@ -108,7 +129,13 @@ export function bothSidesProblems(scene: Scene, allowed: Allowances, ignored: re
   const below = samples.filter(
     ({ sector }) => isEncrypted(scene.record, sector) && partitionAt(scene, sector)?.start !== "unencrypted",
   );
-  const strays = [plaintextProblem(scene, below), zerosProblem(scene, below), garbledProblem(above)];
+  const converted = below.filter(({ sector }) => !isGained(scene.record, sector));
+  const strays = [
+    plaintextProblem(scene, converted),
+    zerosProblem(scene, converted),
+    gainedSpaceProblem(below.filter(({ sector }) => isGained(scene.record, sector))),
+    garbledProblem(above),
+  ];
   return [ciphertextProblem(scene, above, allowed), ...(allowed.leaveStraySectors ? [] : strays)].filter(
     (problem) => problem !== undefined,
   );

@@ -76,6 +76,11 @@ export function isEncrypted({ scopeStart, zoneStart }: JournalRecord, sector: nu
   return sector >= scopeStart && sector < zoneStart;
 }
 
+/** Whether a sector was taken in as ciphertext without being converted, so that it may never have been written. */
+export function isGained(record: JournalRecord, sector: number): boolean {
+  return isEncrypted(record, sector) && sector >= (record.sparseFrom ?? Infinity);
+}
+
 export function overlaps(range: SectorRange, startSector: number, endSector: number): boolean {
   return Math.max(range.startSector, startSector) < Math.min(range.startSector + range.sectorCount, endSector);
 }

@@ -22,6 +22,17 @@ const TORN_SECTORS = (8 * MIB) / SECTOR_BYTES;
 /** Random data is searched sector by sector up to this length. */
 const MAX_SCAN_SECTORS = (64 * MIB) / SECTOR_BYTES;
 
+/**
+ * Space that the disk has gained holds zeros between its ciphertext, some of which may be of random data. So zeros do
+ * not show where that ends if there are some below `lowest` too, random data follows them, and no plaintext does.
+ */
+function endOfGainedSpace(samples: readonly Sample[], lowest: number): number {
+  const above = samples.filter(({ sector }) => sector >= lowest);
+  const isSparse = samples.some(({ kind, sector }) => kind === "blank" && sector < lowest);
+  if (!isSparse || above.some(({ kind }) => kind === "plaintext")) return lowest;
+  return above.reduce((end, { kind, sector }) => (kind === "noise" ? Math.max(end, sector + 1) : end), lowest);
+}
+
 function rangeFrom(scene: Scene, samples: readonly Sample[]): BoundaryRange {
   const { scopeStart } = scene.record;
   const partitions = systemPartitions(scene);
@@ -30,7 +41,11 @@ function rangeFrom(scene: Scene, samples: readonly Sample[]): BoundaryRange {
     (end, { kind, sector }) => (kind === "ciphertext" ? Math.max(end, sector + 1) : end),
     scopeStart,
   );
-  const plain = samples.filter(({ kind, sector }) => kind !== "noise" && kind !== "ciphertext" && sector >= scopeStart);
+  const unencrypted = samples.filter(
+    ({ kind, sector }) => kind !== "noise" && kind !== "ciphertext" && sector >= scopeStart,
+  );
+  const zerosTellFrom = endOfGainedSpace(samples.filter(isInPartition), lowest);
+  const plain = unencrypted.filter(({ kind, sector }) => kind !== "blank" || sector >= zerosTellFrom);
   const firstAbove = (candidates: readonly Sample[]): number =>
     candidates.reduce((first, { sector }) => (sector >= lowest ? Math.min(first, sector) : first), scene.limitSector);
   return {

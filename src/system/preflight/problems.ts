@@ -54,6 +54,7 @@ const STOPS = {
   "ebr-overwritten": [...CONVERTING, "drop-key"],
   "plaintext-in-partition": [...CONVERTING, "start-journal", "mount"],
   "plaintext-in-free-space": ["encrypt", "decrypt", "extend"],
+  "plaintext-in-gained-space": ["decrypt"],
   "zeros-in-partition": [...CONVERTING, "mount"],
   "unexpected-ciphertext": [...CONVERTING, "change-track", "start-journal", "drop-key", "mount"],
   garbled: ["decrypt", "drop-key"],

@@ -47,6 +47,8 @@ export interface SystemStatus {
   readonly encryptedBytes: number;
   /** The bytes of data partitions outside the key scope. 0 for another program's drive, whose scope is not known. */
   readonly unprotectedBytes: number;
+  /** Where space begins that the disk has gained. It is encrypted as it is written, and until then holds what it held. */
+  readonly gainedOffset?: number;
   /** Empty on a sound drive. */
   readonly problems: readonly SystemProblem[];
   readonly loader: LoaderHealth;
@@ -156,6 +158,7 @@ export async function statusOf(device: BlockDevice, running = false): Promise<Sy
     scopeSize: (scopeEnd - scopeStart) * SECTOR_BYTES,
     encryptedBytes: encryptedBytesOf(examination),
     unprotectedBytes: bytesOutside(device, visiblePartitions(examination.scene), scopeStart, scopeEnd),
+    ...(record.sparseFrom && { gainedOffset: record.sparseFrom * SECTOR_BYTES }),
     problems: [...problems, ...(isAltered ? [] : loaderProblems(loader))],
     loader,
     running,

@@ -27,7 +27,8 @@ const rowsOf = (text) =>
     .map((line) => line.trim().split(/\s+/));
 const listMbr = (image) => rowsOf(runWith(["partitions.sh"], 'load_sector "$1" 0; list_mbr_partitions "$1"', image));
 const listGpt = (image, sector) => rowsOf(runWith(["partitions.sh"], 'list_gpt_partitions "$@"', image, sector));
-const partx = async (image) => rowsOf(await runTool("partx", ["-go", "NR,START,SECTORS,UUID", image]));
+const partx = async (image) =>
+  rowsOf(await runTool("partx", ["-go", "NR,START,SECTORS,UUID", image])).map((row) => [...row, "data"]);
 
 test("primary and logical partitions are those that partx lists, less the extended one", (t) =>
   withDisk(65536, LOGICAL, async (image) => {
@@ -88,7 +89,7 @@ test("a GPT whose header or entries are damaged is not used", async (t) => {
   for (const offset of [512 + 40, 1024 + 32]) {
     await withDisk(8192, "label: gpt\n2048,2048\n", async (image) => {
       const listed = () => runWith(["partitions.sh"], 'list_gpt_partitions "$1" 1 2>&1; echo "status $?"', image);
-      t.regex(listed(), /^1 2048 2048 \S+ \nstatus 0\n$/);
+      t.regex(listed(), /^1 2048 2048 \S+ data \nstatus 0\n$/);
       await writeAt(image, offset, Buffer.of(1));
       t.is(listed(), "status 1\n");
     });
