@@ -36,6 +36,7 @@ start_system:
         call    check_drive
         call    recover
 .clean:
+        call    update_stored_size
         call    open_view
         call    fill_handoff
         pop     dx
@@ -70,6 +71,32 @@ start_boot_code:
         mov     [fs:INT15_VECTOR], eax  ; the BIOS's keyboard handler calls it, and the wipe empties the hook
         call    wipe_data
         jmp     halt
+
+; The running system widens the key scope when the disk grows. It has no header key, so it cannot tell the key data,
+; from which other programs take the size. A rescue disk's key data may have another password, and is never stored here.
+; clobbers: all general registers
+update_stored_size:
+        test    byte [handoff + HANDOFF.flags], HANDOFF_FLAG.rescueDisk | HANDOFF_FLAG.noJournal
+        jnz     .done
+        cmp     dword [record + HEAD.sparseFromMib], 0
+        je      .done
+        mov     si, opened + keys.header + HEADER_SIZE
+        call    read_header_field
+        add     eax, [record + HEAD.scopeStart]
+        adc     edx, [record + HEAD.scopeStart + 4]
+        sub     eax, [record + HEAD.scopeEnd]
+        sbb     edx, [record + HEAD.scopeEnd + 4]
+        jnc     .done
+        call    check_table
+        mov     eax, [descriptor + DESCRIPTOR.headSectors]
+        call    load_sector
+        jc      .done
+        call    address_sector
+        xor     edx, edx
+        call    disk_write              ; the same bytes again: a drive that cannot be written must still start
+        jnc     store_key_data
+.done:
+        ret
 
 ; clobbers: al, bx, cx, si, di
 fill_handoff:

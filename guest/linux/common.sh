@@ -183,6 +183,15 @@ block_name() {
 	return 1
 }
 
+# mounted_at FOLDER: the device that is mounted there, or nothing.
+mounted_at() {
+	local device folder
+	REPLY=
+	while read -r device folder _; do
+		[ "$folder" != "$1" ] || REPLY=$device
+	done </proc/mounts
+}
+
 # mapped_number NAME: the number of the partition that the block device of this name maps, if it is one of ours.
 mapped_number() {
 	[ -e "/sys/class/block/$1/dm/name" ] && read -r REPLY <"/sys/class/block/$1/dm/name" || return 1

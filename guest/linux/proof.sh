@@ -27,12 +27,10 @@ watch_start() {
 
 # prove ROOT
 prove() {
-	local device folder source='' under='' more=''
+	local device source under='' more=''
 	find_pretest_port || return 0
 	load_state || { report_to_pretest "failed the initramfs found no hand-off block from the loader." && return; }
-	while read -r device folder _; do
-		[ "$folder" != "$1" ] || source=$device
-	done </proc/mounts
+	mounted_at "$1" && source=$REPLY
 	block_name "$source" && under=$(partitions_under "$REPLY")
 	! watch_start "$1" || more=", and systemd will report"
 	for device in $under; do

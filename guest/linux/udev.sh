@@ -25,7 +25,7 @@ hide_partitions() {
 # A partitioning tool tells the kernel of a change, which then adds raw partitions. An init that is not systemd has only
 # udev's first look at the disk to finish what the initramfs has left.
 watch_partitions() {
-	local run="TEST==\"$INSTALLED/follow-table\", RUN+=\"$INSTALLED/follow-table\""
+	local run="TEST==\"$INSTALLED/follow-table\", RUN+=\"/bin/sh $INSTALLED/follow-table\""
 	printf '%s\n' >>"$RULES/11-trackzero.rules" \
 		"ACTION==\"add\", SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"partition\", KERNELS==\"$DISK\", $run" \
 		"ACTION==\"add\", SUBSYSTEM==\"block\", KERNEL==\"$DISK\", TEST==\"$TABLE_CHANGED\", TEST!=\"/run/systemd/system\", $run"

@@ -15,9 +15,11 @@ mount_at / "${DISK}1"
 copy_system <<FSTAB
 PARTUUID=$(blkid -s PARTUUID -o value "${DISK}1") / ext4 rw,discard,errors=remount-ro,x-systemd.growfs 0 1
 FSTAB
+# Python brings this, and the guest's kernel has no module for it.
+rm "$TARGET"/usr/lib/binfmt.d/python*
 mkdir -p "$TARGET/var/lib/cloud/seed/nocloud"
 echo "instance-id: test" >"$TARGET/var/lib/cloud/seed/nocloud/meta-data"
-echo "#cloud-config" >"$TARGET/var/lib/cloud/seed/nocloud/user-data"
+printf '#cloud-config\n{}\n' >"$TARGET/var/lib/cloud/seed/nocloud/user-data"
 cat >"$TARGET/etc/cloud/cloud.cfg.d/99-test.cfg" <<SETTINGS
 datasource_list: [NoCloud]
 network: { config: disabled }

@@ -68,7 +68,8 @@ async function moveBoundary(place: Workplace, drive: UnlockedDrive, observer: Ob
   if (Number(readFileSync(`/sys/dev/block/${place.boot.lowerDevice}/size`, "latin1")) < record.scopeEnd) {
     throw new RefusedError("The disk has grown since its ciphers were mapped.", "Restart the machine.");
   }
-  refuseBeyondReach(place.boot, direction === "encrypt" ? record.scopeEnd : record.zoneStart);
+  const endSector = direction === "encrypt" ? record.scopeEnd : record.zoneStart;
+  refuseBeyondReach(place.boot, endSector, record.direction === direction ? observer.onWarning : undefined);
   const mapped = mappedDrive(place, record);
   refuseUnknownTables(mapped, record.zoneStart);
   refuseOtherHolders(place);

@@ -1,23 +1,33 @@
 // A cloud image whose disk is enlarged, while it is off and while it runs, stays encrypted.
 import assert from "node:assert/strict";
 import { stat, truncate } from "node:fs/promises";
+import { join } from "node:path";
 import { execa } from "execa";
 import { expectNoPlaintext, statusOf } from "../../../dist/harness/scenarios/drive-checks.js";
 import { restart, startIntegrated } from "../../../dist/harness/scenarios/updates.js";
 import { expectHealthy, expectOutputs, layoutSubject, onRoot } from "../../support/layouts.js";
 import { sfdisk, tool } from "../../support/real-disks.js";
+import { builtRelease } from "../../support/releases/build.js";
+import { RELEASES } from "../../support/releases/table.js";
 import { testScenarios } from "../../support/scenarios.js";
 
 const MIB = 2 ** 20;
 const VIRTIO = { disk: { bus: "virtio-blk" } };
 const SLOW = { timeoutMs: 900_000 };
 const MARKER = "This line fills the space that the disk has gained";
+const FILL = `yes '${MARKER}' >/fill 2>/dev/null; truncate -s -4M /fill; sync`;
 const ROOT_START_MIB = 20;
 const ROW_TYPES = "dmsetup table trackzero1 | cut -d' ' -f3 | xargs";
 const BOOT_LOG = "dmesg | grep -o 'trackzero: .*' || true";
 
 const sizeOf = async (disk) => (await stat(disk.path)).size;
 const enlarge = async (disk, mib) => truncate(disk.path, (await sizeOf(disk)) + mib * MIB);
+
+async function enlargeOffline(disk) {
+  await enlarge(disk, 64);
+  sfdisk(disk.path, ["--relocate", "gpt-bak-std"]);
+  sfdisk(disk.path, ["-N", 1], ",+");
+}
 
 async function enlargeOnline(vm, disk, mib) {
   const size = (await sizeOf(disk)) + mib * MIB;
@@ -93,9 +103,7 @@ const offline = {
   title: "A partition that was enlarged while the machine was off is encrypted before its file system grows",
   async run(s) {
     const disk = await s.disk("encrypted");
-    await enlarge(disk, 64);
-    sfdisk(disk.path, ["--relocate", "gpt-bak-std"]);
-    sfdisk(disk.path, ["-N", 1], ",+");
+    await enlargeOffline(disk);
     const vm = await startIntegrated(s, disk, VIRTIO);
     await expectRootFillsDisk(s, vm, disk, "x-systemd.growfs has enlarged root");
     await enlargeOnline(vm, disk, 32);
@@ -116,7 +124,7 @@ const halfway = {
     await enlarge(disk, 64);
     const vm = await startIntegrated(s, disk, VIRTIO);
     assert.match(await vm.shell(BOOT_LOG), /MiB of partition 1 are NOT encrypted/);
-    await vm.shell(`yes '${MARKER}' >/fill; truncate -s -4M /fill; sync`, SLOW);
+    await vm.shell(FILL, SLOW);
     await vm.powerOff();
     assert.ok(await holdsMarker(disk));
     await s.trackzero(["system", "resume", disk.path]);
@@ -125,5 +133,33 @@ const halfway = {
   },
 };
 
-testScenarios([everyWay, halfway], layoutSubject("growing"));
+const leftByRelease = {
+  name: "grown-under-0.1.0",
+  title: "Plaintext that release 0.1.0 left in new space stays readable, is reported, and is converted by extend",
+  async run(s) {
+    const disk = await s.disk("plain");
+    const binary = join(await builtRelease(RELEASES[0]), "bin/trackzero.js");
+    const flags = ["--rescue-iso", disk.rescueIso, "--password-file", "-", "--yes", ...s.subject.encryptFlags];
+    await execa(process.execPath, [binary, "system", "encrypt", disk.path, ...flags], { input: s.password });
+    await enlargeOffline(disk);
+    const old = await startIntegrated(s, disk, VIRTIO);
+    const sum = await old.shell(`${FILL}; cksum /fill`, SLOW);
+    await old.powerOff();
+    assert.ok(await holdsMarker(disk));
+
+    await s.trackzero(["system", "refresh-loader", disk.path, "--integration"]);
+    const refreshed = await startIntegrated(s, disk, VIRTIO);
+    assert.match(await refreshed.shell(BOOT_LOG), /MiB of partition 1 are NOT encrypted/);
+    await refreshed.shell("/usr/lib/trackzero/boot/follow-table", SLOW);
+    await expectOutputs(s, refreshed, "The file is whole", { [ROW_TYPES]: "crypt linear", "cksum /fill": sum });
+    await refreshed.powerOff();
+
+    await s.trackzero(["system", "extend", disk.path]);
+    assert.ok(!(await holdsMarker(disk)), "The marker is in the image.");
+    const extended = await startIntegrated(s, disk, VIRTIO);
+    await expectOutputs(s, extended, "It is whole and encrypted", { [ROW_TYPES]: "crypt", "cksum /fill": sum });
+  },
+};
+
+testScenarios([everyWay, halfway, leftByRelease], layoutSubject("growing"));
 testScenarios([offline], layoutSubject("growing", "--cipher", "serpent-aes"));

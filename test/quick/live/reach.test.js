@@ -23,3 +23,12 @@ for (const [name, lines, lastEnd, code, message] of [
 test("a reach that is no number is damage", (t) => {
   t.throws(() => bootWith("FLAGS=0 REACH=-1 SECTORS_AT_BOOT=1"), { message: /damaged/ });
 });
+
+test("a conversion that an old release began goes on with a warning, up to 2 TiB and where the reach is unknown", (t) => {
+  const warnings = [];
+  const warn = (message) => warnings.push(message);
+  refuseBeyondReach(bootWith("FLAGS=0"), 2 ** 32, warn);
+  t.regex(warnings.join(), /too old.*refresh-loader/);
+  t.throws(() => refuseBeyondReach(bootWith("FLAGS=0"), 2 ** 32 + 1, warn), { code: "bios-reach-unknown" });
+  t.throws(() => refuseBeyondReach(bootWith("FLAGS=0 REACH=5000 SECTORS_AT_BOOT=5001"), 5001, warn));
+});
