@@ -1,13 +1,13 @@
 // A cloud image whose disk is enlarged, while it is off and while it runs, stays encrypted.
+
 import assert from "node:assert/strict";
 import { stat, truncate } from "node:fs/promises";
-import { join } from "node:path";
 import { execa } from "execa";
 import { expectNoPlaintext, statusOf } from "../../../dist/harness/scenarios/drive-checks.js";
 import { restart, startIntegrated } from "../../../dist/harness/scenarios/updates.js";
 import { expectHealthy, expectOutputs, layoutSubject, onRoot } from "../../support/layouts.js";
 import { sfdisk, tool } from "../../support/real-disks.js";
-import { builtRelease } from "../../support/releases/build.js";
+import { encryptWithRelease } from "../../support/releases/command.js";
 import { RELEASES } from "../../support/releases/table.js";
 import { testScenarios } from "../../support/scenarios.js";
 
@@ -138,9 +138,7 @@ const leftByRelease = {
   title: "Plaintext that release 0.1.0 left in new space stays readable, is reported, and is converted by extend",
   async run(s) {
     const disk = await s.disk("plain");
-    const binary = join(await builtRelease(RELEASES[0]), "bin/trackzero.js");
-    const flags = ["--rescue-iso", disk.rescueIso, "--password-file", "-", "--yes", ...s.subject.encryptFlags];
-    await execa(process.execPath, [binary, "system", "encrypt", disk.path, ...flags], { input: s.password });
+    assert.equal((await encryptWithRelease(RELEASES[0], disk, s.password)).exitCode, 0);
     await enlargeOffline(disk);
     const old = await startIntegrated(s, disk, VIRTIO);
     const sum = await old.shell(`${FILL}; cksum /fill`, SLOW);

@@ -1,10 +1,8 @@
 import assert from "node:assert/strict";
-import { join } from "node:path";
-import { execa } from "execa";
 import { builtInSubject } from "../../../dist/harness/index.js";
 import { startIntegrated } from "../../../dist/harness/scenarios/updates.js";
 import { expectHealthy, expectOutputs } from "../../support/layouts.js";
-import { builtRelease } from "../../support/releases/build.js";
+import { encryptWithRelease } from "../../support/releases/command.js";
 import { RELEASES } from "../../support/releases/table.js";
 import { testScenarios } from "../../support/scenarios.js";
 import { KEEPS_RAM, shutsDownWithoutKeys } from "../../support/shutdown.js";
@@ -13,10 +11,7 @@ const EXIT_WRONG_PASSWORD = 3;
 
 // Half converted, so that the scripts are written on both sides of the boundary, and the key files exist at shutdown.
 async function encryptWith(release, s, disk) {
-  const binary = join(await builtRelease(release), "bin/trackzero.js");
-  const flags = ["--password-file", "-", "--yes", "--no-pretest", "--no-iso-check", "--stop-at", "50"];
-  const args = [binary, "system", "encrypt", disk.path, "--rescue-iso", disk.rescueIso, ...flags];
-  const { stderr } = await execa(process.execPath, args, { input: s.password, reject: false });
+  const { stderr } = await encryptWithRelease(release, disk, s.password, "--stop-at", "50");
   const { stdout } = await s.trackzero(["system", "status", disk.path]);
   assert.match(stdout, /encrypting/i, stderr);
 }
