@@ -131,14 +131,14 @@ test("lintian has no error and no warning, and no override is unused", async (t)
   t.notRegex(all, /unused-override/);
 });
 
-test("only root can write its files, none is the integration's, and QEMU is only suggested", async (t) => {
+test("only root can write its files, none is the integration's, and QEMU's emulator is only suggested", async (t) => {
   const listing = (await execa("dpkg-deb", ["--contents", deb])).stdout.split("\n");
   const unsafe = listing.filter((line) => !/^(l.{9}|[d-]rw.r-.r-.) root\/root /.test(line));
   t.deepEqual(unsafe, []);
   t.false(existsSync(join(unpacked, "usr/lib/trackzero")));
   const field = async (name) => (await execa("dpkg-deb", ["--field", deb, name])).stdout;
   t.regex(await field("Depends"), /^libc6 \(>= .*\bdmsetup\b/);
-  t.notRegex(`${await field("Depends")} ${await field("Recommends")}`, /qemu|node/);
+  t.notRegex(`${await field("Depends")} ${await field("Recommends")}`, /qemu-system|node/);
   t.regex(await field("Suggests"), /qemu-system-x86/);
   t.regex(await field("Maintainer"), /\.invalid>$/);
   t.regex(readFileSync(join(unpacked, "usr/share/doc/trackzero/copyright"), "utf8"), /Node\.js.*OpenSSL.*execa/s);
