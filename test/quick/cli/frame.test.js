@@ -33,7 +33,8 @@ test("the command reference is current", async (t) => {
 });
 
 test("every link between the docs leads to a page", (t) => {
-  for (const page of ["README.md", ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`)]) {
+  const pages = readdirSync(join(root, "docs")).filter((name) => name.endsWith(".md"));
+  for (const page of ["README.md", ...pages.map((name) => `docs/${name}`)]) {
     for (const [, target] of readFileSync(join(root, page), "utf8").matchAll(/\]\((?!https?:)([^)#]+)/g)) {
       t.true(existsSync(join(root, dirname(page), target)), `${page} links to ${target}`);
     }
