@@ -96,6 +96,16 @@ holds_at() {
 	hex_at "$1" $((${#2} / 2)) && [ "$REPLY" = "$2" ]
 }
 
+# hex_words HEX: the bytes, with a space before each.
+hex_words() {
+	local rest="$1"
+	REPLY=
+	while [ -n "$rest" ]; do
+		REPLY="$REPLY ${rest%"${rest#??}"}"
+		rest=${rest#??}
+	done
+}
+
 # print_bytes HEX...
 print_bytes() {
 	local byte text=
@@ -140,12 +150,8 @@ sector_list_at() {
 
 # Parses $DESCRIPTOR, which the state file holds in hexadecimal.
 parse_saved_descriptor() {
-	local rest="$DESCRIPTOR"
-	BYTES=
-	while [ -n "$rest" ]; do
-		BYTES="$BYTES ${rest%"${rest#??}"}"
-		rest=${rest#??}
-	done
+	hex_words "$DESCRIPTOR"
+	BYTES=$REPLY
 	parse_descriptor
 }
 

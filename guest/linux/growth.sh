@@ -42,8 +42,8 @@ save_mbr_entry() {
 	for index in 0 1 2 3; do
 		at=$((MBR_ENTRIES + 16 * index))
 		load_sector "$DRIVE" "$SAVED_TRACK" && mbr_entry "$index" && [ "$ENTRY_KIND:$ENTRY_START" = "data:$1" ] &&
-			BYTES=$SECTOR_ZERO && mbr_entry "$index" && [ "$ENTRY_START" -eq "$1" ] && words_at "$at" 16 &&
-			print_hex "$(echo "$REPLY" | tr -d ' ')" | patch_sector "$DRIVE" "$SAVED_TRACK" "$at"
+			BYTES=$SECTOR_ZERO && mbr_entry "$index" && [ "$ENTRY_START" -eq "$1" ] && hex_at "$at" 16 &&
+			print_hex "$REPLY" | patch_sector "$DRIVE" "$SAVED_TRACK" "$at"
 	done
 }
 

@@ -6,13 +6,9 @@ MAC_BYTES=32
 
 # print_hex HEX: the bytes.
 print_hex() {
-	local rest="$1"
-	set --
-	while [ -n "$rest" ]; do
-		set -- "$@" "${rest%"${rest#??}"}"
-		rest=${rest#??}
-	done
-	print_bytes "$@"
+	hex_words "$1"
+	# shellcheck disable=SC2086
+	print_bytes $REPLY
 }
 
 # print_padded_key HEX PAD: the key, filled up with zeros to one block, with each byte XORed with PAD (RFC 2104).
