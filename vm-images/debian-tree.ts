@@ -40,6 +40,9 @@ const KEPT_MODULES = [
 /** The first initramfs is built here, so it must not be tailored to this machine. All later ones are, to the guest. */
 const DRACUT_HOOKS = [
   '--essential-hook=mkdir -p "$1/etc/dracut.conf.d" && echo hostonly=no >"$1/etc/dracut.conf.d/guest.conf"',
+  // Without UEFI, systemd hibernates only if the kernel's command line names the swap space.
+  '--essential-hook=mkdir -p "$1/etc/default/grub.d" && cd "$1/etc/default/grub.d" && ' +
+    `echo 'GRUB_CMDLINE_LINUX_DEFAULT="quiet resume=UUID=${SWAP_UUID}"' >resume.cfg`,
   '--customize-hook=printf "%s=yes\\n" hostonly hostonly_cmdline >"$1/etc/dracut.conf.d/guest.conf"',
 ];
 
