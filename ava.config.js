@@ -1,5 +1,7 @@
 /** Files start in this order, the long ones first, so that both cores are busy to the end. */
-const ORDER = ["/live/debian", "/vm/system/demo", "/vm/linux/", "/vm/", "/host/volume/corpus", "/host/", "/"];
+const LONG_IN_MATRIX = ["/linux/growing", "/linux/releases", "/matrix/linux/", "/matrix/live/", "/matrix/package/"];
+const LONG_IN_CI = ["/live/debian", "/vm/system/demo", "/vm/linux/", "/vm/", "/host/volume/corpus", "/host/"];
+const ORDER = [...LONG_IN_MATRIX, ...LONG_IN_CI, "/"];
 const rank = (path) => ORDER.findIndex((part) => path.slice(import.meta.dirname.length).includes(part));
 
 export default {
