@@ -8,6 +8,7 @@
 INSTALLED=/usr/lib/trackzero/boot
 # Tests give the scripts another root for their state and their log.
 RUN=${TRACKZERO_TEST_ROOT:-}/run
+DEVICES=${TRACKZERO_TEST_ROOT:-}/dev
 LOG=${TRACKZERO_TEST_ROOT:-}/var/log/trackzero.log
 STATE=$RUN/trackzero/boot
 STATE_VERSION=1

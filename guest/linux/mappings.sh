@@ -100,7 +100,7 @@ map_view() {
 map_partition() {
 	print_table "$2" "$3" | dmsetup create "trackzero$1" --uuid "part$1-trackzero-$DRIVE_ID" || return 1
 	partition_name "$DISK" "$1"
-	[ -L "/dev/$REPLY" ] || ln -sf "mapper/trackzero$1" "/dev/$REPLY"
+	{ [ -L "/dev/$REPLY" ] && [ -e "/dev/$REPLY" ]; } || ln -sf "mapper/trackzero$1" "/dev/$REPLY"
 }
 
 # switch_table NAME: gives a mapping the table on standard input. Its file system need not be frozen for that.

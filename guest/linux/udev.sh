@@ -3,6 +3,11 @@
 # The rules are in /run, which passes from the initramfs to the system, so they exist only in a boot through our loader.
 
 RULES=/run/udev/rules.d
+# No such folder exists, so opening a link into it fails, even for a program that would create the file.
+NOT_MAPPED=trackzero-not-mapped
+SPARE_NAMES=4
+# More than what alignment, the first track and a GPT's backup leave unused.
+SPARE_SECTORS=8192
 
 udev_runs() {
 	[ -e /run/udev/control ]
@@ -25,10 +30,11 @@ hide_partitions() {
 # A partitioning tool tells the kernel of a change, which then adds raw partitions. An init that is not systemd has only
 # udev's first look at the disk to finish what the initramfs has left.
 watch_partitions() {
-	local run="TEST==\"$INSTALLED/follow-table\", RUN+=\"/bin/sh $INSTALLED/follow-table\""
+	local run="TEST==\"$INSTALLED/follow-table\", RUN+=\"/bin/sh $INSTALLED/follow-table"
 	printf '%s\n' >>"$RULES/11-trackzero.rules" \
-		"ACTION==\"add\", SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"partition\", KERNELS==\"$DISK\", $run" \
-		"ACTION==\"add\", SUBSYSTEM==\"block\", KERNEL==\"$DISK\", TEST==\"$TABLE_CHANGED\", TEST!=\"/run/systemd/system\", $run"
+		"ACTION==\"add\", SUBSYSTEM==\"block\", ENV{DEVTYPE}==\"partition\", KERNELS==\"$DISK\", $run\"" \
+		"ACTION==\"change\", SUBSYSTEM==\"block\", KERNEL==\"$DISK\", ENV{RESIZE}==\"1\", $run names\"" \
+		"ACTION==\"add\", SUBSYSTEM==\"block\", KERNEL==\"$DISK\", TEST==\"$TABLE_CHANGED\", TEST!=\"/run/systemd/system\", $run\""
 }
 
 # Reads the lines of partitions.sh.
@@ -59,7 +65,43 @@ drop_raw_partitions() {
 	local folder
 	LD_LIBRARY_PATH=$HERE/tools partx --delete "/dev/$DISK" 2>/dev/null
 	for folder in "/sys/block/$DISK/$DISK"*; do
-		[ ! -e "$folder" ] || rm -f "/dev/${folder##*/}"
+		[ ! -e "$folder" ] || [ -L "/dev/${folder##*/}" ] || rm -f "/dev/${folder##*/}"
+	done
+}
+
+# bar_name NUMBER: until that partition is mapped, its name leads nowhere.
+bar_name() {
+	partition_name "$DISK" "$1"
+	[ -L "$DEVICES/$REPLY" ] || ln -sf "$NOT_MAPPED/$REPLY" "$DEVICES/$REPLY"
+}
+
+# The kernel makes a node for a new partition at once, and we map the partition a moment later. A write to that node
+# would be plaintext. The kernel leaves a name that exists, so while the disk has room the next free names are barred.
+bar_spare_names() {
+	local number sectors link kept=' ' count=0 room="$DISK_SECTORS"
+	while read -r number _ sectors; do
+		partition_name "$DISK" "$number" && kept="$kept$REPLY "
+		room=$((room - sectors))
+	done <"$STATE/partitions"
+	number=0
+	while [ "$room" -gt "$SPARE_SECTORS" ] && [ "$count" -lt "$SPARE_NAMES" ]; do
+		partition_name "$DISK" $((number += 1))
+		case $kept in *" $REPLY "*) continue ;; esac
+		kept="$kept$REPLY "
+		count=$((count + 1))
+		bar_name "$number"
+	done
+	for link in "$DEVICES/$DISK"[0-9p]*; do
+		case $kept in *" ${link##*/} "*) continue ;; esac
+		if [ -L "$link" ] && [ ! -e "$link" ]; then rm -f "$link"; fi
+	done
+}
+
+# Once the kernel's partition is gone, a write to its name would make an ordinary file in /dev, and so be lost.
+bar_raw_names() {
+	local file number
+	for file in "/sys/block/$DISK/$DISK"*/partition; do
+		[ ! -e "$file" ] || { read -r number <"$file" && bar_name "$number"; }
 	done
 }
 
