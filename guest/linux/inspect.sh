@@ -170,6 +170,14 @@ check_lvm() {
 			"Set use_devicesfile = 0 in /etc/lvm/lvm.conf, or remove that file."
 }
 
+# free_kib FOLDER: what root can still write there. ext4 keeps 2% of its blocks, and at most 4096, even from root.
+free_kib() {
+	# shellcheck disable=SC2046
+	set -- $(stat -fc '%f %b %S %T' "$1")
+	case $4 in ext*) set -- $(($1 - ($2 / 50 < 4096 ? $2 / 50 : 4096))) "$2" "$3" ;; esac
+	REPLY=$(($1 > 0 ? $1 * $3 / 1024 : 0))
+}
+
 # Each initramfs is written beside the old one and then renamed.
 check_room() {
 	local version kib needed=0 largest=0 free
@@ -181,7 +189,7 @@ check_room() {
 	done
 	[ "$GENERATOR" != dracut ] || largest=$((largest * 3 / 2))
 	needed=$((needed + largest))
-	free=$(($(stat -fc '%f * %S' /boot) / 1024))
+	free_kib /boot && free=$REPLY
 	[ "$free" -ge "$needed" ] ||
 		obstacle "/boot has $((free / 1024)) MiB free, and a new initramfs needs $((needed / 1024 + 1)) MiB." \
 			"Remove an old kernel, or make room in another way."

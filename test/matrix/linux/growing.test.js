@@ -15,7 +15,8 @@ const MIB = 2 ** 20;
 const VIRTIO = { disk: { bus: "virtio-blk" } };
 const SLOW = { timeoutMs: 900_000 };
 const MARKER = "This line fills the space that the disk has gained";
-const FILL = `yes '${MARKER}' >/fill 2>/dev/null; truncate -s -4M /fill; sync`;
+/** It leaves room for a new initramfs in the old part of the file system. */
+const FILL = `fallocate -l 48M /room; yes '${MARKER}' >/fill 2>/dev/null; rm /room; sync`;
 const ROOT_START_MIB = 20;
 const ROW_TYPES = "dmsetup table trackzero1 | cut -d' ' -f3 | xargs";
 const BOOT_LOG = "dmesg | grep -o 'trackzero: .*' || true";
@@ -72,7 +73,11 @@ const everyWay = {
     await expectRootFillsDisk(s, vm, disk, "cloud-init has enlarged it");
 
     await enlargeOnline(vm, disk, 64);
-    await vm.shell("echo ,16M | sfdisk -q --no-reread -N 2 /dev/vda; partx --update /dev/vda; udevadm settle", SLOW);
+    await vm.shell("udevadm settle; echo ,16M | sfdisk -q --no-reread -N 2 /dev/vda", SLOW);
+    await expectOutputs(s, vm, "A write to a new partition fails until it is mapped, and then reaches it", {
+      [`partx --update /dev/vda; until echo '${MARKER}' | dd of=/dev/vda2 conv=fsync 2>/dev/null; do :; done
+        udevadm settle; head -n 1 /dev/mapper/trackzero2; dmsetup table trackzero2 | cut -d' ' -f3`]: `${MARKER}\ncrypt`,
+    });
     await vm.shell("touch /etc/growroot-disabled && mkfs.ext4 -q /dev/vda2 && mount /dev/vda2 /mnt");
     await s.step("Fill both file systems", () =>
       vm.shell(`for f in /mnt/fill /fill; do yes '${MARKER}' >$f; truncate -s -4M $f; done; sync`, SLOW),
