@@ -57,16 +57,34 @@ async function hasJournalOf(device: BlockDevice, descriptor: Descriptor): Promis
   return (await peekJournal(device, descriptor)) !== undefined && !(await holdsScrap(device, descriptor));
 }
 
-/** For a drive that has lost its journal: the same disk id and table, and no file system in the clear. */
-async function resembles(device: BlockDevice, { originalTrack }: RescueContents): Promise<boolean> {
+/** Whether a disk that has none of our records may be one that has lost them, going by what it holds. */
+async function mayBeEncrypted(device: BlockDevice, { originalTrack }: RescueContents): Promise<boolean> {
   const sectorZero = await readWhatIsLeft(device, 0);
-  const sameTable = sectorZero.subarray(BOOT_CODE_BYTES).equals(originalTrack.subarray(BOOT_CODE_BYTES, SECTOR_BYTES));
-  if (!sameTable || namesForeignLoader(sectorZero)) return false;
   // A drive that was decrypted has its original boot code back.
-  if (sectorZero.equals(originalTrack.subarray(0, SECTOR_BYTES))) return false;
+  if (namesForeignLoader(sectorZero) || sectorZero.equals(originalTrack.subarray(0, SECTOR_BYTES))) return false;
   const partitions = (await tableIfSound(device))?.partitions ?? [];
   const contents = await Promise.all(partitions.map((partition) => contentsOf(device, partition)));
   return contents.some((found) => found === undefined);
+}
+
+async function hasTableOf(device: BlockDevice, { originalTrack }: RescueContents): Promise<boolean> {
+  const sectorZero = await readWhatIsLeft(device, 0);
+  return sectorZero.subarray(BOOT_CODE_BYTES).equals(originalTrack.subarray(BOOT_CODE_BYTES, SECTOR_BYTES));
+}
+
+/** Throws unless the drive shows, without the key, that the rescue disk is its own. */
+async function requireOwnRescueDisk(device: BlockDevice, rescue: RescueContents): Promise<void> {
+  if (await hasJournalOf(device, rescue.descriptor)) return;
+  const found = await findDescriptor(device);
+  if (found?.driveId === rescue.descriptor.driveId) return;
+  const isCandidate = !found && (await mayBeEncrypted(device, rescue));
+  if (isCandidate && (await hasTableOf(device, rescue))) return;
+  // Another table is no proof of another drive: this one may have been enlarged since.
+  if (!isCandidate && (await tableIfSound(device))) throw otherDriveRefusal();
+  throw new RefusedError(
+    "Nothing is left on the drive that shows, without the key, that the rescue disk belongs to it.",
+    "Use `trackzero system repair key-data`, which proves that with the key and restores the loader too.",
+  );
 }
 
 /** The drive's saved track is newer than the rescue disk's, so it stays but for what is destroyed or unreadable. */
@@ -92,16 +110,7 @@ export async function restoreLoader(
   rescue: RescueContents,
   observer: Observer = {},
 ): Promise<void> {
-  const { driveId } = (await findDescriptor(device)) ?? {};
-  const fits = async (): Promise<boolean> =>
-    driveId ? driveId === rescue.descriptor.driveId : resembles(device, rescue);
-  if (!(await hasJournalOf(device, rescue.descriptor)) && !(await fits())) {
-    if (await tableIfSound(device)) throw otherDriveRefusal();
-    throw new RefusedError(
-      "Nothing is left on the drive that shows, without the key, that the rescue disk belongs to it.",
-      "Use `trackzero system repair key-data`, which proves that with the key and restores the loader too.",
-    );
-  }
+  await requireOwnRescueDisk(device, rescue);
   await requireAgreementWithoutKey(device, rescue.descriptor, "repair", { ...observer, skipBadSectors: true });
   await restoreSavedTrack(device, rescue);
   await firmwareOf(rescue.descriptor).repair(device, rescue.descriptor, { refresh: true });

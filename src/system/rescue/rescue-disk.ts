@@ -82,7 +82,12 @@ async function compare(device: BlockDevice, rescue: RescueContents, options: Ver
   if (options.credentials) {
     const opened = await openSealed(descriptor, rescue, options.credentials, options);
     if (!opened) throw new WrongPasswordError("The password does not open the rescue disk's key data.");
-    await (await reopenDrive(device, descriptor, opened.key).finally(() => wipeKey(opened.key))).close();
+    const drive = await reopenDrive(device, descriptor, opened.key).finally(() => wipeKey(opened.key));
+    const { scopeStart, scopeEnd } = drive.journal.record;
+    await drive.close();
+    if ((scopeEnd - scopeStart) * SECTOR_BYTES > opened.header.sizeBytes) {
+      options.onWarning?.("The drive has grown, and this rescue disk knows only the old size. Make a new one.");
+    }
   }
   const salt = (keyData: Buffer): string => keyData.toString("hex", 0, SALT_BYTES);
   return (await readKeyData(device, descriptor)).some(({ keyData }) => salt(keyData) === salt(rescue.keyData));

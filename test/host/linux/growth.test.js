@@ -1,6 +1,6 @@
 // Which space the running system takes into the key scope, and what the command line then makes of the drive.
 // The scripts run on an image here, with the mapping that they look through replaced by a decrypted copy.
-import { readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { createXts } from "../../../dist/src/crypto/modes/xts.js";
@@ -10,7 +10,7 @@ import { openScope } from "../../../dist/src/index.js";
 import { openForAccess } from "../../../dist/src/mount/open-target.js";
 import { withUnlockedDisk } from "../../../dist/src/system/drive/drive.js";
 import { encodeDescriptor } from "../../../dist/src/system/format/descriptor.js";
-import { fileWith, scratch, trackzeroJson } from "../../support/cli.js";
+import { fileWith, scratch, trackzero, trackzeroJson } from "../../support/cli.js";
 import { seededBytes } from "../../support/disks.js";
 import { runWith } from "../../support/linux-shell.js";
 import { DISK_BYTES, restoreFrom, sfdisk, textBytes, tool, writeAt } from "../../support/real-disks.js";
@@ -161,4 +161,27 @@ test("a journal from before the growth is refused, and the true end is found bet
   t.like(await trackzeroJson(t, drive.repair("journal")), { encryptedBytes: (NEW_END - START) * 512, problems: [] });
   await drive.run("decrypt");
   drive.expectFiles(...drive.partitions);
+});
+
+test("while the disk has room, a write to one of the next partitions' names fails", (t) => {
+  const root = scratch(t);
+  const barredWith = (diskSectors, partitions) => {
+    const script = `DEVICES=$1 STATE=$1 DISK=nvme0n1 DISK_SECTORS=${diskSectors}
+      printf '${partitions}' >"$STATE/partitions"; bar_spare_names`;
+    runWith(["udev.sh"], script, root);
+    return readdirSync(root).filter((name) => name.startsWith("nvme"));
+  };
+  const names = (...numbers) => numbers.map((number) => `nvme0n1p${number}`);
+  t.deepEqual(barredWith(90_000, "1 2048 30000\\n3 40000 8192\\n"), names(2, 4, 5, 6));
+  t.throws(() => writeFileSync(join(root, "nvme0n1p2"), "data"), { code: "ENOENT" });
+  t.deepEqual(barredWith(90_000, "1 2048 87000\\n"), []);
+});
+
+test("a rescue disk from before the growth is called old, and never another drive's", async (t) => {
+  const drive = await grownDrive(t);
+  const verify = ["rescue", "verify", drive.iso, "--disk", drive.disk, "--password-file", drive.passwordFile];
+  t.regex((await trackzero([...verify, "--no-iso-check"])).stderr, /knows only the old size/);
+
+  writeAt(drive.disk, 1, Buffer.alloc((START - 1) * 512));
+  await drive.refused(drive.repair("loader", "--rescue-iso", drive.iso), /Use `trackzero system repair key-data`/);
 });
