@@ -29,7 +29,7 @@ announce_plaintext() {
 			from=$((start > SCOPE_START ? start : SCOPE_START))
 			to=$((start + sectors < BOUNDARY ? start + sectors : BOUNDARY))
 			sectors=$((to > from ? sectors - (to - from) : sectors))
-			[ "$sectors" -eq 0 ] || announce "$(((sectors + 2047) / 2048)) MiB of partition $number are NOT encrypted." \
+			[ "$sectors" -eq 0 ] || announce "$((sectors < 2048 ? 1 : sectors / 2048)) MiB of partition $number are NOT encrypted." \
 				"To see why: trackzero system status /dev/$DISK"
 		done <"$STATE/partitions"
 	done

@@ -11,9 +11,11 @@ function checkNoOptionIsSwallowed(command: Command): void {
     const values = [command.getOptionValue(option.attributeName())].flat().filter((value) => typeof value === "string");
     const swallowed = values.map((value) => value.split("=")[0]).find((word) => spellings.includes(word));
     if (swallowed === undefined) continue;
+    const wayOut = /<(path|file|folder|disk)>$/.test(option.flags)
+      ? `\nFor a file of that name, write ./${swallowed}`
+      : "";
     throw new UsageError(
-      `${option.long} has no value, and would take ${swallowed} for one. Is a shell variable empty?\n` +
-        `For a file of that name, write ./${swallowed}`,
+      `${option.long} has no value, and would take ${swallowed} for one. Is a shell variable empty?${wayOut}`,
     );
   }
 }

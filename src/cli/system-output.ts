@@ -49,6 +49,7 @@ export function statusText(status: SystemStatus): string {
     ["Format", `${status.format}, ${status.cipher}`],
     ["Loader", status.loader],
     ["Drive id", status.driveId ?? ""],
+    ...(status.promptLine ? [["Prompt line", status.promptLine]] : []),
     ...(status.zoneInFlight && !running
       ? [["Interrupted", "the next boot or `system resume` recovers from that"]]
       : []),

@@ -62,6 +62,8 @@ export interface SystemStatus {
   readonly format?: SystemFormat;
   readonly cipher?: SystemCipher;
   readonly layout?: LayoutName;
+  /** The admin's own line at the prompt, if the drive has one. */
+  readonly promptLine?: string;
 }
 
 const ALTERING: readonly ProblemCode[] = [
@@ -150,7 +152,7 @@ export async function statusOf(device: BlockDevice, running = false): Promise<Sy
   const isAltered = examination.problems.some(({ code }) => ALTERING.includes(code));
   const loader = await firmwareOf(descriptor).check(device, descriptor);
   const problems = examination.problems.map(({ code, reason, remedy }) => ({ code, message: reason, remedy }));
-  const { driveId, format, cipher, layout } = descriptor;
+  const { driveId, format, cipher, layout, promptLine } = descriptor;
   return {
     state: isAltered ? "altered" : stateOf(record),
     ...(isAltered && { recordedState: stateOf(record) }),
@@ -165,6 +167,7 @@ export async function statusOf(device: BlockDevice, running = false): Promise<Sy
     zoneInFlight: zoneSectors > 0,
     foreign: false,
     ...{ driveId, format, cipher, layout },
+    ...(promptLine && { promptLine }),
   };
 }
 

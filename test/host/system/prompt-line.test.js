@@ -30,7 +30,7 @@ test("the line is stored, changed and removed, and outlasts refreshing, repairs 
   t.is((await readRescueIso(iso)).descriptor.promptLine, FIRST);
   await refresh();
   t.deepEqual(linesOn(disk), [FIRST, FIRST, FIRST]);
-  await refresh("--prompt-line", SECOND);
+  t.like(await refresh("--prompt-line", SECOND), { promptLine: SECOND });
   await expectAfterRepair(SECOND);
 
   const newIso = join(folder, "new.iso");

@@ -21,6 +21,7 @@ export function define(command: Command): void {
     const integration = flags.integration ? () => readCredentials(flags) : undefined;
     await observed((observer) => refreshSystemLoader(disk, { ...observer, integration, promptLine: flags.promptLine }));
     const refreshed = flags.integration ? "The boot loader and the Linux integration are" : "The boot loader is";
-    await printAfterRepair(flags, disk, {}, `${refreshed} this version's.`);
+    const line = flags.promptLine === undefined ? "" : ` The prompt line is ${flags.promptLine ? "set" : "removed"}.`;
+    await printAfterRepair(flags, disk, {}, `${refreshed} this version's.${line}`);
   });
 }
