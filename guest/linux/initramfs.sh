@@ -2,6 +2,8 @@
 # Finds the system's initramfs files, tells whether one can unlock the drive, and keeps a copy of the last that could.
 
 KEPT=/var/lib/trackzero/initramfs
+# 3cpio, which lists for initramfs-tools since Debian 14, never ends on a file that is cut short.
+LIST_CPU_SECONDS=120
 
 # initrd_of VERSION
 initrd_of() {
@@ -107,7 +109,7 @@ find_faults() {
 list_initramfs() {
 	local lister=lsinitramfs
 	[ "$GENERATOR" != dracut ] || lister=lsinitrd
-	LISTING=$("$lister" "$1") || return 1
+	LISTING=$(ulimit -t "$LIST_CPU_SECONDS"; "$lister" "$1") || return 1
 	# lsinitrd prints as ls -l does.
 	LISTING=$(printf '%s\n' "$LISTING" | sed 's/ -> .*//; s/ link to .*//; s/.* //; s|^|/|')
 }

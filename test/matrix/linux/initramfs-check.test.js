@@ -15,6 +15,7 @@ for (const release of ["13", "sid"]) {
     t.is(await run(DIGEST), good);
 
     // What is written past every hook is found at shutdown.
+    await run("sed -i 's/^LIST_CPU_SECONDS=.*/LIST_CPU_SECONDS=10/' /usr/lib/trackzero/boot/initramfs.sh");
     await fails("truncate -s -100000 /boot/initrd.img-*64; /usr/lib/trackzero/boot/check-initramfs", /cannot be read/);
     t.is(await run(DIGEST), good);
 
