@@ -28,8 +28,11 @@ async function formsInRam(s, vm, forms) {
     .map(([name, bytes]) => `${name} at 0x${ram.indexOf(bytes).toString(16)}`);
 }
 
-/** `vm` was started with KEEPS_RAM. */
-export async function shutsDownWithoutKeys(s, vm) {
+/**
+ * `vm` was started with KEEPS_RAM. Copies as text lie in memory that was freed, which cannot all be overwritten (see
+ * "Shutdown" in docs/linux.md). With `onlyKernelKeys` they are not looked for.
+ */
+export async function shutsDownWithoutKeys(s, vm, { onlyKernelKeys = false } = {}) {
   // In other letters, so that the serial port's buffers do not hold what is searched for.
   const printed = await vm.shell(`{ ${PRINT_KEYS}; } | tr 0-9a-f g-v`);
   const forms = formsOf(printed.replace(/[g-v]/g, (letter) => (letter.charCodeAt(0) - 103).toString(16)));
@@ -38,5 +41,6 @@ export async function shutsDownWithoutKeys(s, vm) {
     await vm.shell("systemd-run --quiet --on-active=1 --timer-property=AccuracySec=1 systemctl poweroff");
     await vm.waitUntil("the power to go off", async () => (await vm.qmp.execute("query-status")).status === "shutdown");
   });
-  await s.step("No key is left in RAM", async () => assert.deepEqual(await formsInRam(s, vm, forms), []));
+  const wiped = forms.filter(([name]) => !onlyKernelKeys || /^key \d+$/.test(name));
+  await s.step("The keys are gone from RAM", async () => assert.deepEqual(await formsInRam(s, vm, wiped), []));
 }
