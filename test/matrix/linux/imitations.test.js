@@ -1,5 +1,6 @@
 // What other distributions do differently, imitated with Debian's packages.
 import test from "ava";
+import { copyImage } from "../../../dist/vm-images/disk-image.js";
 import { trackzero } from "../../support/cli.js";
 import { chrootOf, INSTALL } from "../../support/linux-chroot.js";
 
@@ -75,8 +76,9 @@ test.serial("uutils' dd is refused alone; beside GNU's, the initramfs gets tools
 });
 
 test.serial("a disk whose kernel may be on a new XFS is refused, with no advice to skip the system", async (t) => {
-  const { run, image } = await chrootOf(t, DEBIAN, ["xfsprogs"]);
+  const { run, image: attached } = await chrootOf(t, DEBIAN, ["xfsprogs"]);
   await run("rm /boot/vmlinuz-*; mkfs.xfs -qf --unsupported $DRIVE'p2'");
+  const image = await copyImage(attached, `${attached}.copy`);
   const args = [
     "system",
     "encrypt",
